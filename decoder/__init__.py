@@ -1,0 +1,1 @@
+"""The runtime: compiled graphs, acoustics and search. It needs no FST library."""

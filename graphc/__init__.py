@@ -1,0 +1,1 @@
+"""Compile grammars into decoding graphs, and recognise and align speech on them."""

@@ -1,0 +1,84 @@
+"""Weighted transducers as flat arrays, and their passage to and from pynini with no loop over arcs."""
+
+import struct
+from dataclasses import dataclass
+
+import numpy as np
+import pynini
+import pywrapfst
+
+ARC = np.dtype([("input", "<i4"), ("output", "<i4"), ("cost", "<f4"), ("target", "<i4")])
+
+# OpenFst's "const" format: a header, a table of states, then all arcs.
+_STATE = np.dtype(
+    [
+        ("final", "<f4"),
+        ("first", "<u4"),
+        ("count", "<u4"),
+        ("input_epsilons", "<u4"),
+        ("output_epsilons", "<u4"),
+    ]
+)
+_NAMES = struct.pack("<ii5si8s", 2125659606, 5, b"const", 8, b"standard")
+_SIZES = struct.Struct("<iiQqqq")  # version, flags, properties, start, states, arcs
+_UNALIGNED_VERSION = 2
+_EXPANDED = 1
+
+
+@dataclass(frozen=True, eq=False)
+class ArrayFst:
+    """A transducer in the tropical semiring. Label 0 is epsilon."""
+
+    start: int
+    first_arc: np.ndarray  # [states + 1] int32
+    arcs: np.ndarray  # of ARC, grouped by source state
+    final_cost: np.ndarray  # [states] float32; inf where the state is not final
+
+    @property
+    def num_states(self) -> int:
+        return len(self.final_cost)
+
+    @property
+    def num_arcs(self) -> int:
+        return len(self.arcs)
+
+    def sources(self) -> np.ndarray:
+        """The state that each arc leaves."""
+        return np.repeat(np.arange(self.num_states, dtype=np.int32), np.diff(self.first_arc))
+
+    @classmethod
+    def from_arcs(
+        cls, start: int, sources: np.ndarray, arcs: np.ndarray, final_cost: np.ndarray
+    ) -> "ArrayFst":
+        """Group arcs, given in any order, by the state they leave."""
+        first_arc = np.zeros(len(final_cost) + 1, np.int32)
+        np.cumsum(np.bincount(sources, minlength=len(final_cost)), out=first_arc[1:])
+        return cls(start, first_arc, arcs[np.argsort(sources, kind="stable")], final_cost.astype(np.float32))
+
+    @classmethod
+    def from_pynini(cls, fst: pynini.Fst) -> "ArrayFst":
+        """`fst` must have standard arcs and no symbol tables."""
+        data = pywrapfst.convert(fst, "const").write_to_string()
+        *_, start, num_states, num_arcs = _SIZES.unpack_from(data, len(_NAMES))
+        states = np.frombuffer(data, _STATE, num_states, len(_NAMES) + _SIZES.size)
+        arcs = np.frombuffer(data, ARC, num_arcs, len(data) - num_arcs * ARC.itemsize)
+        first_arc = np.append(states["first"], num_arcs).astype(np.int32)
+        return cls(start, first_arc, arcs.copy(), states["final"].copy())
+
+    def to_pynini(self) -> pynini.Fst:
+        states = np.zeros(self.num_states, _STATE)
+        states["final"] = self.final_cost
+        states["first"] = self.first_arc[:-1]
+        states["count"] = np.diff(self.first_arc)
+        sources = self.sources()
+        for side in ("input", "output"):
+            states[f"{side}_epsilons"] = np.bincount(sources[self.arcs[side] == 0], minlength=self.num_states)
+        sizes = _SIZES.pack(_UNALIGNED_VERSION, 0, _EXPANDED, self.start, self.num_states, self.num_arcs)
+        data = b"".join([_NAMES, sizes, states.tobytes(), self.arcs.tobytes()])
+        return pynini.Fst.from_pywrapfst(pywrapfst.Fst.read_from_string(data))
+
+
+def make_arcs(inputs: np.ndarray, outputs: np.ndarray, costs: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    arcs = np.empty(len(targets), ARC)
+    arcs["input"], arcs["output"], arcs["cost"], arcs["target"] = inputs, outputs, costs, targets
+    return arcs
