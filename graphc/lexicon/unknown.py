@@ -1,0 +1,37 @@
+"""The one error that names every word a lexicon lacks."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from decoder.errors import GraphcError, Location
+from graphc.lexicon.lexicon import Lexicon
+
+_MOST_WORDS_WITH_SUGGESTIONS = 50  # each costs a pass over the whole lexicon
+_MOST_PLACES = 3
+
+
+def unknown_words_error(
+    words: Iterable[str], lexicon: Lexicon, locations: Mapping[str, Sequence[Location]]
+) -> GraphcError:
+    """List `words` with their places and near matches. Of a word with spaces, the unknown parts are listed."""
+    places: dict[str, list[Location]] = {}
+    for word in words:
+        for part in [part for part in word.split() if part not in lexicon] or [word]:
+            places.setdefault(part, []).extend(locations.get(word, ()))
+    count = "1 word is" if len(places) == 1 else f"{len(places):,} words are"
+    lines = [f"{count} not in the lexicon ({', '.join(lexicon.names)}):"]
+    for index, (word, found_at) in enumerate(places.items()):
+        matches = lexicon.near_matches(word) if index < _MOST_WORDS_WITH_SUGGESTIONS else ()
+        suggestion = f"; did you mean {', '.join(matches)}?" if matches else ""
+        lines.append(f"  {word}{_describe(found_at)}{suggestion}")
+    options = " ".join(f"--lexicon {name}" for name in lexicon.names)
+    lines.append(
+        f"Write pronunciations in a dictionary of your own ({options} --lexicon mine.dict), "
+        "or have them guessed with --g2p."
+    )
+    return GraphcError("\n".join(lines))
+
+
+def _describe(locations: Sequence[Location]) -> str:
+    distinct = list(dict.fromkeys(str(Location(place.path, place.line)) for place in locations))
+    more = f" and {len(distinct) - _MOST_PLACES:,} more" if len(distinct) > _MOST_PLACES else ""
+    return f" ({', '.join(distinct[:_MOST_PLACES])}{more})" if distinct else ""
