@@ -3,11 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
+from decoder.errors import GraphcError
+
 Context = Literal["monophone", "diphone", "triphone", "word", "ctc"]
+_ARRAYS = ("table", "seen", "independent", "hmm_pdfs", "hmm_topology")
 
 
 class Position(IntEnum):
@@ -31,6 +34,18 @@ class Topology:
     def num_states(self) -> int:
         return len(self.entry)
 
+    def validate(self) -> None:
+        n = self.entry.size
+        shapes = (self.entry.shape, self.transitions.shape, self.exit.shape)
+        _require(shapes == ((n,), (n, n), (n,)), f"a topology's arrays disagree in shape: {shapes}")
+        values = np.concatenate([self.entry, self.transitions.ravel(), self.exit])
+        _require(np.all((values >= 0) & (values <= 1 + 1e-6)), "a transition probability is outside 0 to 1")
+        reached = frontier = self.entry > 0
+        while frontier.any():
+            frontier = self.transitions[frontier].any(axis=0) & ~reached
+            reached = reached | frontier
+        _require(self.exit[reached].any(), "a topology has no path from its entry to its exit")
+
 
 @dataclass(frozen=True, eq=False)
 class Units:
@@ -53,3 +68,82 @@ class Units:
     topologies: tuple[Topology, ...]
     num_pdfs: int
     noises: Mapping[str, str] = field(default_factory=dict)  # filler word to phone: "[NOISE]" to "+NSN+"
+
+    def validate(self) -> None:
+        """Raise GraphcError unless every shape agrees and every index is in range."""
+        _require(self.context in get_args(Context), f"the context {self.context!r} is unknown")
+        self._validate_names()
+        self._validate_hmms()
+        phones, hmms, shape = len(self.phones), len(self.hmm_pdfs), self.table.shape
+        _check_indices("table", self.table, 4, range(hmms))
+        _require(
+            shape[0] in (1, len(Position)) and shape[2] == phones and {shape[1], shape[3]} <= {1, phones},
+            f"a table of shape {shape} does not fit {phones} phones",
+        )
+        _require(self.seen.shape == shape and self.seen.dtype == bool, "`seen` is not a mask of the table")
+        _check_indices("independent", self.independent, 1, range(hmms))
+        _require(len(self.independent) == phones, "each phone needs one context-independent HMM")
+
+    def _validate_names(self) -> None:
+        names = (*self.phones, *self.noises)
+        _require(all(isinstance(name, str) and name for name in names), "a phone or noise word has no name")
+        _require(len(set(self.phones)) == len(self.phones), "a phone is listed twice")
+        for phone in (self.silence, *self.noises.values()):
+            _require(phone in self.phones, f"the silence or noise phone {phone!r} is not among the phones")
+
+    def _validate_hmms(self) -> None:
+        _require(isinstance(self.num_pdfs, int | np.integer), "the number of pdfs is not an integer")
+        for topology in self.topologies:
+            topology.validate()
+        _check_indices("hmm_pdfs", self.hmm_pdfs, 2, range(-1, self.num_pdfs))
+        _check_indices("hmm_topology", self.hmm_topology, 1, range(len(self.topologies)))
+        states = np.array([topology.num_states for topology in self.topologies])[self.hmm_topology]
+        width = self.hmm_pdfs.shape[1]
+        _require(
+            states.max() <= width and np.array_equal(self.hmm_pdfs >= 0, np.arange(width) < states[:, None]),
+            "an HMM does not have one pdf for each state of its topology",
+        )
+
+    def to_archive(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """JSON metadata and arrays for `write_archive`. The arrays' names start with "units."."""
+        metadata = {
+            "context": self.context,
+            "phones": list(self.phones),
+            "silence": self.silence,
+            "num_pdfs": int(self.num_pdfs),
+            "noises": list(self.noises.items()),
+            "topologies": [
+                [topology.entry.tolist(), topology.transitions.tolist(), topology.exit.tolist()]
+                for topology in self.topologies
+            ],
+        }
+        return metadata, {f"units.{name}": getattr(self, name) for name in _ARRAYS}
+
+    @classmethod
+    def from_archive(cls, metadata: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "Units":
+        """The validated inverse of `to_archive`. Call it inside `read_archive`, which reports damage."""
+        units = cls(
+            context=metadata["context"],
+            phones=tuple(metadata["phones"]),
+            silence=metadata["silence"],
+            num_pdfs=metadata["num_pdfs"],
+            noises=dict(metadata["noises"]),
+            topologies=tuple(
+                Topology(*(np.array(part, np.float64) for part in parts)) for parts in metadata["topologies"]
+            ),
+            **{name: arrays[f"units.{name}"] for name in _ARRAYS},
+        )
+        units.validate()
+        return units
+
+
+def _require(condition: object, problem: str) -> None:
+    if not condition:
+        raise GraphcError(f"the units are inconsistent: {problem}")
+
+
+def _check_indices(name: str, indices: np.ndarray, axes: int, valid: range) -> None:
+    well_formed = indices.dtype.kind == "i" and indices.ndim == axes and indices.size
+    _require(well_formed, f"`{name}` is not a {axes}-dimensional array of integers, or is empty")
+    for index in (int(indices.min()), int(indices.max())):
+        _require(index in valid, f"`{name}` holds {index}, outside {valid.start} to {valid.stop - 1}")

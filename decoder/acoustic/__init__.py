@@ -1,0 +1,1 @@
+"""From a recording to a block of scores: audio, features, Gaussian mixtures and model files."""

@@ -1,0 +1,247 @@
+"""The front end: samples to cepstra, mean subtraction, then deltas."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from decoder.errors import GraphcError
+
+Dct = Literal["orthonormal", "htk", "legacy"]
+Layout = Literal["1s_c_d_dd", "s2_4x"]  # Sphinx's names
+MeanOver = Literal["all", "speech", "none"]
+
+_MAX_SAMPLE = 1e12  # the power spectrum must fit float32
+_SPEECH_LEVEL = 0.35  # of the way from the quietest frames' log energy to the loudest's
+_PAUSE_SECONDS = 0.5  # frames further than this from speech are no part of an utterance
+_LIMITS = {
+    "sample_rate": (int, 1000, 384_000),
+    "frame_rate": (int, 1, 1000),
+    "window_seconds": (float, 0.002, 0.1),
+    "fft_size": (int, 0, 1 << 16),
+    "pre_emphasis": (float, 0, 1),
+    "filters": (int, 1, 256),
+    "lowest_frequency": (float, 0, 192_000),
+    "highest_frequency": (float, 1, 192_000),
+    "num_cepstra": (int, 1, 256),
+    "lifter": (int, 0, 1000),
+}
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """How a model wants its features made. The defaults are those of the US English model."""
+
+    sample_rate: int = 16000
+    frame_rate: int = 100
+    window_seconds: float = 0.025625
+    fft_size: int = 0  # 0: the smallest power of two that holds a frame
+    pre_emphasis: float = 0.97
+    remove_dc: bool = False
+    filters: int = 25
+    lowest_frequency: float = 130.0
+    highest_frequency: float = 6800.0
+    round_filters: bool = True  # move the filters' corners to FFT bins
+    unit_area: bool = True  # rather than unit height
+    remove_noise: bool = True
+    num_cepstra: int = 13
+    dct: Dct = "orthonormal"
+    lifter: int = 22
+    mean_over: MeanOver = "all"
+    layout: Layout = "1s_c_d_dd"
+    transform: tuple[tuple[float, ...], ...] = ()  # rows of a matrix applied last, such as LDA
+
+    def __post_init__(self) -> None:
+        if problem := self._setting_problem() or self._combination_problem():
+            raise GraphcError(f"the front end is unusable: {problem}")
+
+    @property
+    def frame_shift(self) -> int:
+        """In samples."""
+        return int(self.sample_rate / self.frame_rate + 0.5)
+
+    @property
+    def frame_length(self) -> int:
+        """In samples."""
+        return int(self.sample_rate * self.window_seconds + 0.5)
+
+    @property
+    def fft_points(self) -> int:
+        return self.fft_size or 1 << (self.frame_length - 1).bit_length()
+
+    @property
+    def dimension(self) -> int:
+        return len(self.transform) or self._untransformed_dimension
+
+    @property
+    def delta_reach(self) -> int:
+        """How many frames on each side a feature vector depends on."""
+        return 4 if self.layout == "s2_4x" else 3
+
+    def features(self, samples: np.ndarray, mean: np.ndarray | None = None) -> np.ndarray:
+        """[frames, dimension] float32 of a whole utterance, less its own cepstral mean or the one given."""
+        cepstra = self.cepstra(samples)
+        if mean is None:
+            mean = self.mean(cepstra)
+        elif np.shape(mean) != (self.num_cepstra,):
+            raise GraphcError(f"a cepstral mean has shape ({self.num_cepstra},), not {np.shape(mean)}")
+        return self.add_deltas(cepstra - np.asarray(mean, np.float32))
+
+    def cepstra(self, samples: np.ndarray) -> np.ndarray:
+        """[frames, num_cepstra] float32, from mono samples on the scale of int16."""
+        stream = CepstraStream(self)
+        return np.concatenate([stream.feed(samples), stream.flush()])
+
+    def mean(self, cepstra: np.ndarray) -> np.ndarray:
+        """The mean over `mean_frames`; zero if the model subtracts none."""
+        if self.mean_over == "none" or not len(cepstra):
+            return np.zeros(self.num_cepstra, np.float32)
+        counted = self.mean_frames(cepstra)
+        return (cepstra[counted] if counted.any() else cepstra).mean(axis=0, dtype=float).astype(np.float32)
+
+    def mean_frames(self, cepstra: np.ndarray) -> np.ndarray:
+        """Which frames count towards the mean. Even "all" omits digital silence and most of a long pause."""
+        speech = self.speech_frames(cepstra)
+        if self.mean_over == "speech":
+            return speech
+        near_speech = _window_sums(speech, round(_PAUSE_SECONDS * self.frame_rate)) > 0
+        return near_speech & self.audible_frames(cepstra)
+
+    def audible_frames(self, cepstra: np.ndarray) -> np.ndarray:
+        """False for digital silence: less energy than rounding to 16 bits would add."""
+        return cepstra[:, 0] >= 0
+
+    def speech_frames(self, cepstra: np.ndarray) -> np.ndarray:
+        """Which frames are loud for this recording. It is an energy test: loud noise passes it too."""
+        audible = self.audible_frames(cepstra)
+        if not audible.any():
+            return audible
+        energies = np.sort(cepstra[audible, 0])
+        quiet = energies[len(energies) // 20]
+        # A fixed count, not a percentile: it passes over a click, yet finds one word in a long silence.
+        loud = energies[-1 - min(self.frame_rate // 10, len(energies) // 10)]
+        return cepstra[:, 0] >= quiet + _SPEECH_LEVEL * (loud - quiet)
+
+    def add_deltas(self, cepstra: np.ndarray) -> np.ndarray:
+        """Features from normalized cepstra. The first and last frames stand in for those beyond the ends."""
+        frames, reach = len(cepstra), self.delta_reach
+        if not frames:
+            return np.empty((0, self.dimension), np.float32)
+        padded = np.asarray(cepstra, np.float32).take(np.arange(-reach, frames + reach), axis=0, mode="clip")
+        c = {offset: padded[reach + offset :][:frames] for offset in range(-reach, reach + 1)}
+        parts = [c[0], c[2] - c[-2], (c[3] - c[-1]) - (c[1] - c[-3])]
+        if self.layout == "s2_4x":  # adds slow deltas, and gives the energy terms a stream of their own
+            static, delta, acceleration = (part[:, 1:] for part in parts)
+            parts = [static, delta, (c[4] - c[-4])[:, 1:], *(part[:, :1] for part in parts), acceleration]
+        features = np.concatenate(parts, axis=1)
+        if self.transform:  # not BLAS, whose rounding depends on the number of frames
+            return np.einsum("fi,oi->fo", features, np.array(self.transform, np.float32))
+        return features
+
+    def mel_filters(self) -> np.ndarray:
+        """[filters, FFT bins]: triangles evenly spaced on the mel scale."""
+        spacing = self.sample_rate / self.fft_points
+        corners = (
+            np.geomspace(700 + self.lowest_frequency, 700 + self.highest_frequency, self.filters + 2) - 700
+        )
+        if self.round_filters:
+            corners = np.floor(corners / spacing + 0.5) * spacing
+        if not np.all(np.diff(corners) > 0):
+            raise GraphcError(
+                f"{self.filters} mel filters are too many for an FFT of {self.fft_points} points"
+            )
+        hertz = np.arange(self.fft_points // 2 + 1) * spacing
+        left, centre, right = corners[:-2, None], corners[1:-1, None], corners[2:, None]
+        filters = np.minimum((hertz - left) / (centre - left), (right - hertz) / (right - centre)).clip(0)
+        filters[:, -1] = 0  # Sphinx leaves out the Nyquist bin
+        return filters * 2 / (right - left) if self.unit_area else filters
+
+    @classmethod
+    def from_settings(cls, settings: dict[str, Any]) -> "FrontEnd":
+        """The inverse of `dataclasses.asdict` after a trip through JSON."""
+        transform = tuple(tuple(map(float, row)) for row in settings["transform"])
+        return cls(**{**settings, "transform": transform})
+
+    @property
+    def _untransformed_dimension(self) -> int:
+        return 4 * self.num_cepstra - 1 if self.layout == "s2_4x" else 3 * self.num_cepstra
+
+    def _setting_problem(self) -> str | None:
+        for name, (kind, low, high) in _LIMITS.items():
+            value = getattr(self, name)
+            if not isinstance(value, (int, kind)) or not low <= value <= high:
+                return f"{name} is {value!r}, not {'an integer' if kind is int else 'a number'} from {low} to {high}"
+        for name, choices in (("dct", Dct), ("layout", Layout), ("mean_over", MeanOver)):
+            if getattr(self, name) not in get_args(choices):
+                return f"{name} is {getattr(self, name)!r}, not one of {', '.join(get_args(choices))}"
+        for name in ("remove_dc", "round_filters", "unit_area", "remove_noise"):
+            if not isinstance(getattr(self, name), bool):
+                return f"{name} is {getattr(self, name)!r}, not true or false"
+        return None
+
+    def _combination_problem(self) -> str | None:
+        if not self.frame_shift <= self.frame_length <= self.fft_points:
+            return (
+                f"a frame ({self.frame_length} samples) must lie between the frame shift "
+                f"({self.frame_shift}) and the FFT size ({self.fft_points})"
+            )
+        if not self.lowest_frequency < self.highest_frequency <= self.sample_rate / 2 + 1:
+            return (
+                f"filters from {self.lowest_frequency:g} to {self.highest_frequency:g} Hz "
+                f"do not fit a sample rate of {self.sample_rate} Hz"
+            )
+        if self.num_cepstra > self.filters:
+            return f"{self.filters} filters cannot give {self.num_cepstra} cepstra"
+        width = self._untransformed_dimension
+        if any(len(row) != width or not np.isfinite(row).all() for row in self.transform):
+            return f"each row of the transform must hold {width} finite numbers"
+        return None
+
+
+class CepstraStream:
+    """The cepstra of one recording as it arrives. How the samples are chunked changes no bit of them."""
+
+    def __init__(self, front_end: FrontEnd) -> None:
+        self.front_end = front_end
+        self._restart()
+
+    def feed(self, samples: np.ndarray) -> np.ndarray:
+        """[frames, num_cepstra] for the frames that these samples complete."""
+        samples = np.asarray(samples, np.float32)
+        if samples.ndim != 1:
+            raise GraphcError(f"the front end takes mono samples, not an array of shape {samples.shape}")
+        if not -_MAX_SAMPLE <= samples.min(initial=0) <= samples.max(initial=0) <= _MAX_SAMPLE:
+            raise GraphcError("the audio holds samples that are NaN, infinite or absurdly large")
+        pending = np.concatenate([self._pending, self._emphasize(samples)])
+        shift = self.front_end.frame_shift
+        frames = max(0, (len(pending) - self.front_end.frame_length) // shift + 1)
+        self._pending = pending[frames * shift :].copy()
+        return self._analyzer.analyze(pending, frames)
+
+    def flush(self) -> np.ndarray:
+        """The last frame, padded with zeros. The stream is then ready for a new recording."""
+        padded = np.zeros(self.front_end.frame_length, np.float32)
+        padded[: len(self._pending)] = self._pending
+        cepstra = self._analyzer.analyze(padded, min(1, len(self._pending)))
+        self._restart()
+        return cepstra
+
+    def _restart(self) -> None:
+        from decoder.acoustic.mfcc import MelAnalyzer  # here, so that loading a model does not import Numba
+
+        self._analyzer = MelAnalyzer(self.front_end)
+        self._pending = np.empty(0, np.float32)  # pre-emphasized, from the start of the next frame
+        self._last_sample = np.float32(0)
+
+    def _emphasize(self, samples: np.ndarray) -> np.ndarray:
+        delayed = np.concatenate([[self._last_sample], samples])
+        self._last_sample = delayed[-1]
+        delayed *= np.float32(self.front_end.pre_emphasis)
+        return np.subtract(samples, delayed[:-1], out=delayed[:-1])
+
+
+def _window_sums(values: np.ndarray, reach: int) -> np.ndarray:
+    """For each element, the sum of those at most `reach` away."""
+    totals = np.concatenate([[0], np.cumsum(values)])
+    centres = np.arange(len(values))
+    return totals.take(centres + reach + 1, mode="clip") - totals.take(centres - reach, mode="clip")

@@ -1,0 +1,1 @@
+"""Reading CMU Sphinx model folders. `folder.read_folder` puts the parts together."""
