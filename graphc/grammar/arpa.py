@@ -1,0 +1,188 @@
+"""Reading ARPA back-off n-gram files of any order, a block of lines at a time."""
+
+import math
+import re
+from collections.abc import Iterator
+from itertools import repeat
+
+import numpy as np
+
+from decoder.errors import GraphcError, Location, log
+from decoder.files import PathLike
+from decoder.text import parse_number
+from graphc.grammar.model import Grammar
+from graphc.grammar.ngram import END, MARKERS, START, NgramModel, Ngrams
+from graphc.grammar.source import Source
+
+__all__ = ["NgramModel", "arpa_grammar", "read_arpa"]
+
+MAX_ORDER = 32
+_LOG_ZERO = -99.0  # the format's stand-in for minus infinity
+_ROUNDING = 1e-3
+_BLOCK_CHARACTERS = 1 << 19
+_NOT_A_WORD = -1
+
+_HEADING = re.compile(r"\\(?:data\\|end\\|(\d{1,6})-grams:)", re.IGNORECASE)
+_COUNT = re.compile(r"ngram\s+(\d{1,6})\s*=\s*(\d{1,18})\b", re.IGNORECASE)
+_IS_SPACE = np.array([bytes([code]).isspace() for code in range(256)])
+
+
+def read_arpa(path: PathLike) -> NgramModel:
+    """Read a model, plain or gzipped. N-grams that cannot be used are skipped with one warning."""
+    return _Reader(Source.read(path)).read()
+
+
+def arpa_grammar(source: Source) -> Grammar:
+    return Grammar(source.name, "arpa", _Reader(source).read().to_word_graph())
+
+
+class _Reader:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.words = list(MARKERS)
+        self.word_ids: dict[bytes, int] = {}
+        self.skipped = 0
+
+    def read(self) -> NgramModel:
+        declared, sections, has_end = self._layout()
+        tables, notes = [], []
+        for order in range(1, max(sections) + 1):
+            start, stop = sections.get(order, (0, 0))
+            blocks = [self._read_block(order, *block) for block in self._blocks(start, stop)]
+            table = Ngrams(*(np.concatenate(column) for column in zip(*blocks, strict=True)))
+            found = len(table.words)
+            if found != declared.get(order, found):
+                notes.append(
+                    f"the header promises {declared[order]:,} {order}-grams, but there are {found:,}"
+                )
+                if found < declared[order] and not (has_end and found):
+                    raise GraphcError(f"this ARPA file is truncated: {notes[-1]}", self.source.path)
+            tables.append(self._usable(table))
+        if len(self.words) == len(MARKERS):
+            raise GraphcError("this ARPA model has no words among its 1-grams", self.source.path)
+        if END not in self.word_ids.values():
+            notes.append("there is no </s>, so a sentence may end anywhere at no cost")
+            unigrams, free = tables[0], np.float32(0)
+            words = np.append(unigrams.words, np.int32(END)).reshape(-1, 1)
+            tables[0] = Ngrams(words, np.append(unigrams.cost, free), np.append(unigrams.backoff, free))
+        model, repeated = NgramModel.from_ngrams(self.words, tables)
+        if skipped := self.skipped + repeated:
+            notes.append(
+                f"skipped {skipped:,} n-gram{'s' * (skipped > 1)} (repeated, with a misplaced <s> or </s>, "
+                "or with a word that has no 1-gram)"
+            )
+        if notes:
+            log.warning("%s: %s", self.source.path, "; ".join(notes))
+        return model
+
+    def _layout(self) -> tuple[dict[int, int], dict[int, tuple[int, int]], bool]:
+        """Each order's declared count, the span of its lines, and whether the end is marked."""
+        text = self.source.text
+        headings = [found for found in self._headings() if found[0].lower() != "\\data\\"]
+        ends = [found for found in headings if not found[1]]
+        if ends and ends[0] is not headings[-1]:
+            raise self._error("more n-grams follow \\end\\; a file holds one model", ends[0].start())
+        sections = {}
+        for heading, stop in zip(headings, [*(h.start() for h in headings[1:]), len(text)], strict=False):
+            if heading[1]:
+                if int(heading[1]) in sections:
+                    raise self._error("this section appears twice", heading.start())
+                if not 1 <= int(heading[1]) <= MAX_ORDER:
+                    raise self._error(f"the order must be from 1 to {MAX_ORDER}", heading.start())
+                sections[int(heading[1])] = heading.end(), stop
+        if 1 not in sections:
+            raise GraphcError(
+                "this ARPA file has no \\1-grams: section; it may be truncated", self.source.path
+            )
+        declared = {int(order): int(count) for order, count in _COUNT.findall(text, 0, headings[0].start())}
+        for order, count in declared.items():
+            if count and order not in sections:
+                cause = f"the header promises {count:,} {order}-grams, but their section is missing"
+                raise GraphcError(f"{cause}; this ARPA file may be truncated", self.source.path)
+            if 1 <= order <= MAX_ORDER:
+                sections.setdefault(order, (0, 0))
+        if not ends and not (declared and text.endswith("\n")):
+            raise GraphcError("this ARPA file is truncated: it does not close with \\end\\", self.source.path)
+        return declared, sections, bool(ends)
+
+    def _headings(self) -> Iterator[re.Match[str]]:
+        text = self.source.text
+        for found in _HEADING.finditer(text):
+            if not text[max(0, found.start() - 80) : found.start()].rpartition("\n")[2].strip():
+                yield found
+
+    def _blocks(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
+        """Spans of whole lines, short enough that their fields take little memory. There is at least one."""
+        while (cut := self.source.text.find("\n", start + _BLOCK_CHARACTERS, stop)) >= 0:
+            yield start, cut
+            start = cut
+        yield start, stop
+
+    def _read_block(self, order: int, start: int, stop: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The words, costs and back-off costs of some lines."""
+        data = f"\n{self.source.text[start:stop]}".encode(errors="replace")
+        fields = np.array(data.split(), object)
+        codes = np.frombuffer(data, np.uint8)
+        is_space = _IS_SPACE[codes]
+        field_starts = np.flatnonzero(is_space[:-1] & ~is_space[1:]) + 1
+        first = np.searchsorted(field_starts, np.flatnonzero(codes == ord("\n")))
+        counts = np.diff(first, append=len(fields))
+        first, counts = first[counts > 0], counts[counts > 0]
+
+        def refuse(bad_fields: np.ndarray, cause: str) -> None:
+            if len(bad_fields):
+                before = data[1 : field_starts[bad_fields[0]]].decode()
+                raise self._error(cause, start + len(before))
+
+        layout = f"a log probability, {order} word{'s' * (order > 1)} and perhaps a back-off weight"
+        refuse(first[(counts <= order) | (counts > order + 2)], f"a {order}-gram line must hold {layout}")
+        log_probability = _numbers(fields[first])
+        refuse(first[np.isnan(log_probability)], f"this is not a number; the line must hold {layout}")
+        refuse(first[log_probability > _ROUNDING], "a log probability cannot be positive")
+        has_backoff, log_backoff = counts == order + 2, np.zeros(len(first))
+        log_backoff[has_backoff] = _numbers(fields[first[has_backoff] + order + 1])
+        refuse(
+            first[~(log_backoff < -_LOG_ZERO)] + order + 1,
+            f"this is not a back-off weight; the line must hold {layout}",
+        )
+        names = fields[(first[:, None] + np.arange(1, order + 1)).ravel()].tolist()
+        if order == 1:
+            self._add_words(names)
+        words = np.fromiter(map(self.word_ids.get, names, repeat(_NOT_A_WORD)), np.int32, len(names))
+        return words.reshape(-1, order), _cost(log_probability), _cost(log_backoff)
+
+    def _add_words(self, names: list[bytes]) -> None:
+        for name in names:
+            word = name.decode()
+            if word.lower() in MARKERS:
+                self.word_ids[name] = MARKERS.index(word.lower())
+            elif name not in self.word_ids:
+                self.word_ids[name] = len(self.words)
+                self.words.append(word)
+
+    def _usable(self, table: Ngrams) -> Ngrams:
+        words = table.words
+        misplaced = (words[:, 1:] == START).any(axis=1) | (words[:, :-1] == END).any(axis=1)
+        usable = ~misplaced & (words != _NOT_A_WORD).all(axis=1)
+        self.skipped += len(words) - int(usable.sum())
+        return Ngrams(words[usable], table.cost[usable], table.backoff[usable])
+
+    def _error(self, cause: str, offset: int) -> GraphcError:
+        # Source.locate would index every line of what may be a very large file.
+        text = self.source.text
+        line_start = text.rfind("\n", 0, offset) + 1
+        line = text[line_start : offset + 200].partition("\n")[0]
+        number = text.count("\n", 0, offset) + 1
+        return GraphcError(cause, Location(self.source.path, number, offset - line_start + 1, line))
+
+
+def _numbers(fields: np.ndarray) -> np.ndarray:
+    """NaN for a field that is no number."""
+    try:
+        return np.fromiter(map(float, fields.tolist()), float, len(fields))
+    except ValueError:
+        return np.array([parse_number(field.decode()) for field in fields], float)
+
+
+def _cost(log10: np.ndarray) -> np.ndarray:
+    return (np.maximum(log10, _LOG_ZERO) * -math.log(10)).astype(np.float32)

@@ -1,0 +1,180 @@
+"""Finding imported grammars, and the rule that each name stands for."""
+
+import difflib
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from decoder.errors import GraphcError
+from decoder.files import PathLike
+from graphc.grammar.jsgf.parser import parse_file
+from graphc.grammar.jsgf.syntax import NULL, VOID, GrammarFile, Reference, Rule
+from graphc.grammar.source import MAX_PROBLEMS, Source
+
+_EXTENSIONS = (".gram", ".jsgf", ".jgram")
+_GRAMMAR_NAME = re.compile(r"[\w$-]+(?:\.[\w$-]+)*")
+_NAMES_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class _Import:
+    grammar: str
+    rule: str  # or "*"
+    file: GrammarFile | None  # None if the import failed, which has been reported
+
+
+class Library:
+    """The main grammar and those it draws on. Each is read once, so imports may form cycles."""
+
+    def __init__(self, source: Source, import_path: Sequence[PathLike]) -> None:
+        self.main = parse_file(source)
+        folders = [import_path] if isinstance(import_path, str | os.PathLike) else import_path
+        self._import_path = [Path(folder) for folder in folders]
+        self._files = {os.path.realpath(source.path): self.main}
+        self._imports: dict[GrammarFile, list[_Import]] = {}
+        self._rules: dict[tuple[GrammarFile, str], Rule | None] = {}
+        self._imports_of(self.main)
+        for rule in self.main.rules.values():
+            for reference in rule.references:
+                if reference.name not in (NULL, VOID):
+                    self.resolve(self.main, reference)
+
+    def problems(self) -> list[GraphcError]:
+        """All found so far, file by file and from the top down."""
+        return [
+            problem
+            for file in self._files.values()
+            for problem in sorted(
+                file.problems, key=lambda p: (p.where.line, p.where.column) if p.where else ()
+            )
+        ]
+
+    def active_rules(self, names: Sequence[str]) -> list[Rule]:
+        main = self.main
+        public = [rule for rule in main.rules.values() if rule.is_public]
+        if not public and not main.problems:
+            cause = "this grammar has no public rule; put 'public' before the rule to recognise"
+            main.problems.append(GraphcError(cause, main.source.path))
+        chosen = {}
+        for name in names if public else ():
+            qualifier, _, simple = name.strip("<>").rpartition(".")
+            rule = main.rules.get(simple) if not qualifier or _is_named(main, qualifier) else None
+            if rule and rule.is_public:
+                chosen[simple] = rule
+            else:
+                cause = f"<{simple}> is not public" if rule else f"there is no rule <{name.strip('<>')}>"
+                listed = ", ".join(f"<{other.name}>" for other in public[:_NAMES_SHOWN])
+                more = f" and {len(public) - _NAMES_SHOWN:,} more" if len(public) > _NAMES_SHOWN else ""
+                main.problems.append(
+                    GraphcError(f"{cause}; the public rules are {listed}{more}", main.source.path)
+                )
+        return list(chosen.values()) if names else public
+
+    def resolve(self, file: GrammarFile, reference: Reference) -> Rule | None:
+        """The rule meant by a name in `file`. If there is none, that is reported at the name's first use."""
+        key = file, reference.name
+        if key not in self._rules:
+            self._rules[key] = None
+            try:
+                if len(file.problems) < MAX_PROBLEMS:
+                    self._rules[key] = self._look_up(file, reference.name)
+            except GraphcError as error:
+                _report(file, reference, error)
+        return self._rules[key]
+
+    def _look_up(self, file: GrammarFile, name: str) -> Rule | None:
+        qualifier, _, simple = name.rpartition(".")
+        is_local = not qualifier or _is_named(file, qualifier)
+        if is_local and simple in file.rules:
+            return file.rules[simple]
+        imports = [entry for entry in self._imports_of(file) if entry.rule in ("*", simple)]
+        if qualifier:
+            exact = [entry for entry in imports if entry.grammar == qualifier]
+            imports = exact or [entry for entry in imports if entry.grammar.endswith(f".{qualifier}")]
+        offered = {
+            rule: entry.grammar
+            for entry in imports
+            if entry.file and (rule := entry.file.rules.get(simple)) and rule.is_public
+        }
+        if len(offered) > 1:
+            choices = " or ".join(f"<{grammar}.{simple}>" for grammar in offered.values())
+            raise GraphcError(f"<{name}> is ambiguous; write {choices}")
+        if offered:
+            return next(iter(offered))
+        if any(entry.file is None for entry in imports):
+            return None
+        for entry in imports:
+            if entry.file and (simple in entry.file.rules or qualifier):
+                return _public_rule(entry.file, simple)
+        if is_local:
+            raise GraphcError(f"<{name}> is not defined{_suggestion(simple, [*file.rules, NULL, VOID])}")
+        try:
+            other = self._load(qualifier, file)  # a fully qualified name needs no import
+        except GraphcError as error:
+            if error.where:
+                raise
+            raise GraphcError(f"<{name}> is not defined: {error.cause}") from None
+        return _public_rule(other, simple)
+
+    def _imports_of(self, file: GrammarFile) -> list[_Import]:
+        if file not in self._imports:
+            self._imports[file] = []
+            for statement in file.imports:
+                if len(file.problems) >= MAX_PROBLEMS:
+                    break
+                grammar, _, rule = statement.name.rpartition(".")
+                try:
+                    other = self._load(grammar, file)
+                    if rule != "*":
+                        _public_rule(other, rule)
+                    self._imports[file].append(_Import(grammar, rule, other))
+                except GraphcError as error:
+                    _report(file, statement, error)
+                    self._imports[file].append(_Import(grammar, rule, None))
+        return self._imports[file]
+
+    def _load(self, name: str, importer: GrammarFile) -> GrammarFile:
+        for known in (importer, self.main):
+            if name == known.name:
+                return known
+        if not _GRAMMAR_NAME.fullmatch(name):
+            raise GraphcError(f"'{name}' is not a grammar name; folders are written with dots, as in a.b")
+        home = Path(importer.source.path).parent
+        package_root = home.joinpath(*[os.pardir] * importer.name.count("."))
+        folders = dict.fromkeys([home, package_root, *self._import_path, Path(self.main.source.path).parent])
+        stems = dict.fromkeys([name.replace(".", "/"), name, name.rpartition(".")[2]])
+        for path in (folder / (stem + end) for stem in stems for folder in folders for end in _EXTENSIONS):
+            if os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises on a name that is too long
+                real_path = os.path.realpath(path)
+                if real_path not in self._files:
+                    self._files[real_path] = parse_file(Source.read(path))
+                return self._files[real_path]
+        raise GraphcError(
+            f"cannot find grammar {name}: there is no {next(iter(stems))}.gram or .jsgf beside this file "
+            "or on the import path"
+        )
+
+
+def _is_named(file: GrammarFile, qualifier: str) -> bool:
+    return qualifier in (file.name, file.name.rpartition(".")[2])
+
+
+def _public_rule(file: GrammarFile, name: str) -> Rule:
+    if name not in file.rules:
+        public = [rule.name for rule in file.rules.values() if rule.is_public]
+        raise GraphcError(f"grammar {file.name} has no rule <{name}>{_suggestion(name, public)}")
+    if not file.rules[name].is_public:
+        raise GraphcError(f"<{name}> is not public in grammar {file.name}, so it cannot be used here")
+    return file.rules[name]
+
+
+def _suggestion(name: str, known: list[str]) -> str:
+    by_folded = {other.casefold(): other for other in known[:2000] if len(other) < 100}
+    close = difflib.get_close_matches(name.casefold(), by_folded, 1, 0.75)
+    return f"; did you mean <{by_folded[close[0]]}>?" if close else ""
+
+
+def _report(file: GrammarFile, reference: Reference, error: GraphcError) -> None:
+    file.problems.append(error if error.where else file.source.error(error.cause, reference.offset))

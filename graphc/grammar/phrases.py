@@ -1,0 +1,98 @@
+"""The plainest grammars: a list of phrases, and a loop over words."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from decoder.errors import GraphcError, Location
+from decoder.text import clean_text
+from decoder.word_graph import WordGraph
+from graphc.grammar.automaton import MAX_ARCS, Automaton, word_symbols
+from graphc.grammar.determinize import optimize
+from graphc.grammar.model import Grammar
+from graphc.grammar.source import MAX_PROBLEMS, GrammarProblems, Source, WordLocations
+
+# Sentence markers, and fillers such as [NOISE], are the only brackets that are not grammar syntax.
+_SENTENCE_MARKER = re.compile(r"</?s>", re.IGNORECASE)
+_SYNTAX = re.compile(r"(?<!\S)\[[A-Z_]+\](?!\S)|(?P<operator>[|=<>{}\[\]\\]|(?<=\S)\*|\)\+)")
+_BULLET = re.compile(r"\s*(?:[*•]|\d+[.)])\s+(?=\S)")
+_SINGLE_QUOTES = re.compile(r"(?<![\w'])'(\w[^\n]{0,200}?)'(?!\w)|‘([^‘\n]{1,200}?)’(?!\w)")
+_TOKEN = re.compile(
+    r"(?:[^\s,;!?¡¿\"“”„«»‹›()…—–。、，！？；।؟،.-]|(?<=\d),(?=\d)|(?<!\.)\.(?!\.)|(?<!-)-(?!-))+"
+)
+_INITIALS = re.compile(r"(?:[^\W\d]\.){2,}")
+
+
+def phrase_list(phrases: Iterable[str]) -> Grammar:
+    """Accept exactly these phrases, all equally likely."""
+    lines = [phrases] if isinstance(phrases, str) else phrases
+    text = "\n".join(" ".join(clean_text(phrase).split()) for phrase in lines)
+    return phrases_grammar(Source("phrases", text))
+
+
+def word_loop(words: Iterable[str]) -> Grammar:
+    """Accept any sequence of these words, even none. Each word, and the end, is equally likely."""
+    labels = ["", *dict.fromkeys(word for word in words if word)]
+    if len(labels) == 1:
+        raise GraphcError("a loop needs at least one word")
+    cost, start = math.log(len(labels)), [0] * (len(labels) - 1)
+    acceptor = WordGraph.from_arcs(labels, start, range(1, len(labels)), start, [cost] * len(start), [cost])
+    return Grammar("loop", "loop", acceptor)
+
+
+def phrases_grammar(source: Source) -> Grammar:
+    locations, problems = WordLocations(), []
+    phrases: dict[tuple[str, ...], None] = {}
+    for offset, line in source.lines():
+        if line.lstrip().startswith("#"):
+            continue
+        line = _SENTENCE_MARKER.sub(_blank, line)
+        if bullet := _BULLET.match(line):
+            line = _blank(bullet) + line[bullet.end() :]
+        if syntax := next((found for found in _SYNTAX.finditer(line) if found["operator"]), None):
+            cause = (
+                f"'{syntax[0]}' cannot be part of a phrase. This file was read as a phrase list, as it has "
+                "no JSGF header or rule; a rule looks like: public <answer> = yes | no;"
+            )
+            problems.append(source.error(cause, offset + syntax.start()))
+            if len(problems) == MAX_PROBLEMS:
+                break
+        elif words := spoken_words(line):
+            phrases[tuple(word for _, word in words)] = None
+            for column, word in words:
+                locations.add(word, source, offset + column)
+    if problems:
+        raise GrammarProblems(problems)
+    if not phrases:
+        raise GraphcError("this is empty: it has no rule, n-gram or phrase", source.path)
+    if sum(map(len, phrases)) > MAX_ARCS:
+        raise GraphcError(f"this phrase list is longer than the limit of {MAX_ARCS:,} words", source.path)
+    return Grammar(source.name, "phrases", _acceptor(list(phrases), Location(source.path)), None, locations)
+
+
+def spoken_words(line: str) -> list[tuple[int, str]]:
+    """The words of a typed sentence, each after its offset, without the punctuation around them."""
+    if "'" in line or "’" in line:
+        line = _SINGLE_QUOTES.sub(lambda quoted: f" {quoted[1] or quoted[2]} ", line).replace("’", "'")
+    words = []
+    for token in _TOKEN.finditer(line):
+        word = token[0] if _INITIALS.fullmatch(token[0]) else token[0].rstrip(".:")
+        if word.strip("-'‘/*•"):
+            words.append((token.start(), word))
+    return words
+
+
+def _blank(found: re.Match[str]) -> str:
+    return " " * len(found[0])
+
+
+def _acceptor(phrases: list[tuple[str, ...]], where: Location) -> WordGraph:
+    symbols, end = word_symbols(), 1
+    automaton = Automaton([[], []], {end: 0.0})
+    for phrase in phrases:
+        state, cost = 0, math.log(len(phrases))
+        for position, word in enumerate(phrase, 1):
+            target = end if position == len(phrase) else automaton.add_state()
+            automaton.arcs[state].append((symbols[word], cost, target))
+            state, cost = target, 0.0
+    return optimize(automaton, list(symbols), "this phrase list", where)

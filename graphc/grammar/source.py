@@ -1,0 +1,95 @@
+"""A source's text and places in it. Readers keep offsets; lines and columns are worked out on demand."""
+
+import re
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
+from pathlib import Path
+
+from decoder.errors import GraphcError, Location
+from decoder.files import PathLike
+from decoder.text import decode_text, read_bytes
+
+MAX_PROBLEMS = 100  # reported for one file
+MAX_GRAMMAR_CHARACTERS = 16_000_000
+
+_DECLARED_ENCODING = re.compile(rb"\s*#\s*JSGF\s*V?[\d.]+[ \t]+([\w.:-]+)", re.IGNORECASE)
+_BINARY_MODELS = (b"Trie Language Model", b"\x11\0\0\0Darpa Trigram LM", b"mmap lm http")
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    path: PathLike
+    text: str = field(repr=False)
+
+    @classmethod
+    def read(cls, path: PathLike) -> "Source":
+        data = read_bytes(path)
+        if data.startswith(_BINARY_MODELS):
+            raise GraphcError("this is a binary language model; convert it to the ARPA text format", path)
+        declared = _DECLARED_ENCODING.match(data)
+        return cls(path, decode_text(data, path, declared[1].decode() if declared else None))
+
+    @property
+    def name(self) -> str:
+        return Path(Path(self.path).name.removesuffix(".gz")).stem
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Each line, after its offset."""
+        return zip(self._line_starts, self._lines, strict=False)
+
+    def locate(self, offset: int) -> Location:
+        line = bisect_right(self._line_starts, offset)
+        return Location(self.path, line, offset - self._line_starts[line - 1] + 1, self._lines[line - 1])
+
+    def error(self, cause: str, offset: int) -> GraphcError:
+        return GraphcError(cause, self.locate(offset))
+
+    def check_size(self) -> None:
+        if len(self.text) > MAX_GRAMMAR_CHARACTERS:
+            cause = f"this grammar is longer than the limit of {MAX_GRAMMAR_CHARACTERS:,} characters"
+            raise GraphcError(cause, self.path)
+
+    @cached_property
+    def _lines(self) -> list[str]:
+        return self.text.split("\n")
+
+    @cached_property
+    def _line_starts(self) -> list[int]:
+        return [0, *accumulate(len(line) + 1 for line in self._lines[:-1])]
+
+
+class WordLocations(Mapping[str, Sequence[Location]]):
+    """Where each word is written."""
+
+    def __init__(self) -> None:
+        self._places: defaultdict[str, list[tuple[Source, int]]] = defaultdict(list)
+
+    def add(self, word: str, source: Source, offset: int) -> None:
+        self._places[word].append((source, offset))
+
+    def __getitem__(self, word: str) -> Sequence[Location]:
+        if word not in self._places:
+            raise KeyError(word)
+        places = sorted(self._places[word], key=lambda place: (str(place[0].path), place[1]))
+        return [source.locate(offset) for source, offset in places]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+
+class GrammarProblems(GraphcError):
+    """All that a reader found wrong. As an error it shows the first problem and counts the others."""
+
+    def __init__(self, problems: Sequence[GraphcError]) -> None:
+        first, others = problems[0], len(problems) - 1
+        more = f" (and {others} more; `graphc check` lists them all)" if others else ""
+        super().__init__(first.cause + more, first.where)
+        self.problems = list(problems)
+        self.args = (self.problems,)  # so that it can be pickled
