@@ -116,7 +116,7 @@ class Lexicon:
                 yield entry.head.word, pronunciation
 
     def fit(self, variants: Iterable[Pronunciation]) -> tuple[Pronunciation, ...]:
-        """Treat a word's variants from elsewhere as `lookup` would, dropping any that the model cannot say."""
+        """Fit, merge and scale variants from elsewhere, dropping any that the model cannot say."""
         fitted = []
         for variant in variants:
             try:

@@ -1,7 +1,7 @@
 """Building pronunciation networks: epsilon-free, unambiguous, and never enumerated.
 
 A path's probability is the pronunciation's times those of its arcs. Arcs are scaled so that the best path
-multiplies to one, which makes `Pronunciation.probability` that of the best path.
+multiplies to one, which makes `Pronunciation.probability` that of the best path. They are sorted by source.
 """
 
 import heapq
@@ -43,7 +43,7 @@ class Draft:
         """The new state after a copy of a pronunciation's arcs, with phones replaced by their spellings."""
         arriving: dict[int, list[tuple[int, float]]] = defaultdict(list)
         copies = {0: state}
-        for index, arc in sorted(enumerate(arcs_of(pronunciation)), key=lambda item: item[1].source):
+        for index, arc in enumerate(arcs_of(pronunciation)):
             if arc.source not in copies:
                 copies[arc.source] = self.merge(arriving[arc.source])
             for phones in spellings[index] if spellings else [(arc.phone,)]:
@@ -150,7 +150,7 @@ def total_probability(pronunciation: Pronunciation) -> float:
     if not pronunciation.network:
         return pronunciation.probability
     forward: dict[int, float] = defaultdict(float, {0: pronunciation.probability})
-    for arc in sorted(pronunciation.network):
+    for arc in pronunciation.network:
         forward[arc.target] += forward[arc.source] * arc.probability
     return forward[END]
 

@@ -50,7 +50,7 @@ def spell(word: str, tokens: Iterable[str]) -> Pronunciation | None:
 
 @lru_cache(maxsize=8)
 def _inventory(tokens: tuple[str, ...]) -> tuple[dict[str, str], int]:
-    """Tokens by their text and its lower case, without <blank>, [PAD] and their like; the longest's length."""
+    """Tokens by their text and its lower case, leaving out <blank> and its like; the greatest length."""
     usable = {
         unicodedata.normalize("NFC", token): token
         for token in tokens

@@ -12,7 +12,7 @@ _MOST_PLACES = 3
 def unknown_words_error(
     words: Iterable[str], lexicon: Lexicon, locations: Mapping[str, Sequence[Location]]
 ) -> GraphcError:
-    """List `words` with their places and near matches. Of a word with spaces, the unknown parts are listed."""
+    """List `words` with their places and near matches. For a phrase, list its unknown parts."""
     places: dict[str, list[Location]] = {}
     for word in words:
         for part in [part for part in word.split() if part not in lexicon] or [word]:

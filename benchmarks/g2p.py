@@ -1,0 +1,46 @@
+"""How often G2P is exactly right on a held-out twentieth of a dictionary's words, and how long it takes.
+
+Settings are chosen on fold 1; fold 0 is the one to report.
+"""
+
+import argparse
+import time
+import zlib
+from collections import defaultdict
+
+from graphc.lexicon import Lexicon, load_lexicon
+from graphc.lexicon.g2p import train_guesser
+
+FOLDS = 20
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--lexicon", default="en-us")
+    parser.add_argument("--fold", type=int, choices=range(FOLDS), default=0)
+    options = parser.parse_args()
+
+    training: dict[str, list[str]] = defaultdict(list)
+    held_out: dict[str, list[str]] = defaultdict(list)
+    for word, variant in load_lexicon(options.lexicon).entries():
+        part = held_out if zlib.crc32(word.casefold().encode()) % FOLDS == options.fold else training
+        part[word].append(" ".join(variant.phones))
+
+    train_guesser(Lexicon.from_dict({"go": "G OW"})).guess("go")  # compiles the kernels
+    started = time.process_time()
+    guesser = train_guesser(Lexicon.from_dict(training))
+    trained = time.process_time()
+    right = sum(
+        any(" ".join(guess.phones) in variants for guess in guesser.guess(word))
+        for word, variants in held_out.items()
+    )
+    guessed = time.process_time()
+
+    megabytes = sum(array.nbytes for array in guesser.trie) / 1e6
+    print(f"trained on {len(training):,} words in {trained - started:.1f} s of CPU time; {megabytes:.0f} MB")
+    print(f"exactly right: {right / len(held_out):.1%} of {len(held_out):,} held-out words")
+    print(f"{1000 * (guessed - trained) / len(held_out):.2f} ms a word")
+
+
+if __name__ == "__main__":
+    main()
