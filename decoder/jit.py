@@ -13,12 +13,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile a loop over arrays. It checks no bounds, so its caller validates."""
-    return cast(Function, numba.njit(function, cache=True, nogil=True, error_model="numpy"))
+    return cast(
+        Function, numba.njit(function, cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy")
+    )
 
 
 def inline(function: Function) -> Function:
     """A step of a kernel, compiled into its caller."""
-    return cast(Function, numba.njit(function, inline="always", error_model="numpy"))
+    return cast(
+        Function,
+        numba.njit(
+            function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy"
+        ),
+    )
 
 
 class _FirstRunNotice(event.Listener):

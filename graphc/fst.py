@@ -2,12 +2,15 @@
 
 import struct
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pynini
 import pywrapfst
 
-ARC = np.dtype([("input", "<i4"), ("output", "<i4"), ("cost", "<f4"), ("target", "<i4")])
+from decoder.graph import FST_ARC
+
+COST_STEP = 2.0**-10
 
 # OpenFst's "const" format: a header, a table of states, then all arcs.
 _STATE = np.dtype(
@@ -31,7 +34,7 @@ class ArrayFst:
 
     start: int
     first_arc: np.ndarray  # [states + 1] int32
-    arcs: np.ndarray  # of ARC, grouped by source state
+    arcs: np.ndarray  # of FST_ARC, grouped by source state
     final_cost: np.ndarray  # [states] float32; inf where the state is not final
 
     @property
@@ -45,6 +48,12 @@ class ArrayFst:
     def sources(self) -> np.ndarray:
         """The state that each arc leaves."""
         return np.repeat(np.arange(self.num_states, dtype=np.int32), np.diff(self.first_arc))
+
+    def scaled(self, factor: float) -> "ArrayFst":
+        """With every cost multiplied by `factor`, and rounded."""
+        arcs = self.arcs.copy()
+        arcs["cost"] = rounded(arcs["cost"] * factor)
+        return ArrayFst(self.start, self.first_arc, arcs, rounded(self.final_cost * factor))
 
     @classmethod
     def from_arcs(
@@ -61,7 +70,7 @@ class ArrayFst:
         data = pywrapfst.convert(fst, "const").write_to_string()
         *_, start, num_states, num_arcs = _SIZES.unpack_from(data, len(_NAMES))
         states = np.frombuffer(data, _STATE, num_states, len(_NAMES) + _SIZES.size)
-        arcs = np.frombuffer(data, ARC, num_arcs, len(data) - num_arcs * ARC.itemsize)
+        arcs = np.frombuffer(data, FST_ARC, num_arcs, len(data) - num_arcs * FST_ARC.itemsize)
         first_arc = np.append(states["first"], num_arcs).astype(np.int32)
         return cls(start, first_arc, arcs.copy(), states["final"].copy())
 
@@ -78,7 +87,19 @@ class ArrayFst:
         return pynini.Fst.from_pywrapfst(pywrapfst.Fst.read_from_string(data))
 
 
+def size_of(machine: Any) -> tuple[int, int]:
+    """The states and arcs of a pynini FST, an `ArrayFst` or a graph."""
+    if isinstance(machine, pynini.Fst):
+        return machine.num_states(), sum(map(machine.num_arcs, machine.states()))
+    return machine.num_states, machine.num_arcs
+
+
 def make_arcs(inputs: np.ndarray, outputs: np.ndarray, costs: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    arcs = np.empty(len(targets), ARC)
+    arcs = np.empty(len(targets), FST_ARC)
     arcs["input"], arcs["output"], arcs["cost"], arcs["target"] = inputs, outputs, costs, targets
     return arcs
+
+
+def rounded(costs: np.ndarray) -> np.ndarray:
+    """Costs on a grid of `COST_STEP`, where float32 adds exactly, so that equal paths compare equal."""
+    return (np.round(np.asarray(costs, np.float64) / COST_STEP) * COST_STEP).astype(np.float32)

@@ -1,0 +1,205 @@
+"""The compiled graph: flat arrays, labels and the file format."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from decoder.archive import read_archive, write_archive
+from decoder.errors import GraphcError
+from decoder.files import PathLike
+from decoder.tags import Tagger
+from decoder.word_graph import WordGraph
+
+FORMAT_VERSION = 1
+
+# A state emits one pdf, and its self-loop is implicit. `column` is that pdf's column in the scores;
+# in a non-emitting state it is the state's depth instead, which rises along every epsilon arc.
+# A state's arcs into emitting states come first, then its epsilon arcs.
+STATE = np.dtype([("first_arc", "<u4"), ("first_epsilon", "<u4"), ("column", "<u4"), ("loop_cost", "<f4")])
+
+# `column` repeats the target's, so that an arc can be pruned without visiting its target.
+# `output` is word << BOUNDARY_BITS | boundary.
+ARC = np.dtype([("target", "<u4"), ("column", "<u4"), ("cost", "<f4"), ("output", "<i4")])
+
+# An arc as OpenFst has it, from which graphs are laid out.
+FST_ARC = np.dtype([("input", "<i4"), ("output", "<i4"), ("cost", "<f4"), ("target", "<i4")])
+
+# An HMM state. Label 0 is that of the non-emitting states.
+LABEL = np.dtype([("phone", "<i4"), ("topology", "<i4"), ("state", "<i4"), ("pdf", "<i4")])
+
+BOUNDARY_BITS = 2
+BOUNDARY_MASK = (1 << BOUNDARY_BITS) - 1
+LARGEST_COST = 1e30
+
+_RECORDS = {"states": STATE, "arcs": ARC, "labels": LABEL}
+_VECTORS = {"final_cost": np.dtype("<f4"), "state_label": np.dtype("<i4"), "pdfs": np.dtype("<i4")}
+
+
+class Boundary(IntEnum):
+    """What begins on an arc. Optimization moves word labels but never these, so they give true times."""
+
+    NONE = 0
+    PHONE = 1
+    WORD = 2
+    PAUSE = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Graph:
+    """HCLG. It is read-only, so any number of threads can search one. State 0 is the start."""
+
+    states: np.ndarray  # [states + 1] of STATE; the last one only ends the arcs
+    arcs: np.ndarray  # of ARC
+    final_cost: np.ndarray  # [states] float32; inf where no sentence ends
+    state_label: np.ndarray  # [states] int32: index into `labels`
+    labels: np.ndarray  # of LABEL
+    pdfs: np.ndarray  # int32: the pdfs in use; the search reads pdf `pdfs[k]` from column k
+    num_pdfs: int  # the width of a full score matrix
+    words: tuple[str, ...]  # words[0] is ""
+    phones: tuple[str, ...] = ()
+    grammar: WordGraph | None = None  # G, for rescoring and drawing
+    tagger: Tagger | None = None
+    metadata: Mapping[str, Any] = field(default_factory=dict)  # the model, the settings and the stages
+
+    # The compiler package supplies this, since drawing needs libraries that the runtime does without.
+    render_svg: ClassVar[Callable[["Graph"], str] | None] = None
+
+    def __post_init__(self) -> None:
+        for name, dtype in (_RECORDS | _VECTORS).items():
+            array = getattr(self, name)
+            if array.dtype != dtype or array.ndim != 1 or not array.flags.c_contiguous:
+                raise ValueError(f"{name} has the wrong type")
+            array.flags.writeable = False
+        _check_indices(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()
+
+    @property
+    def num_states(self) -> int:
+        return len(self.final_cost)
+
+    @property
+    def num_arcs(self) -> int:
+        """Self-loops are implicit, and not counted."""
+        return len(self.arcs)
+
+    @property
+    def lm_weight(self) -> float:
+        """The factor by which grammar costs were scaled against acoustic ones."""
+        return float(self.metadata.get("lm_weight", 1.0))
+
+    @cached_property
+    def num_non_emitting(self) -> int:
+        return int(np.count_nonzero(self.state_label == 0))
+
+    def sources(self) -> np.ndarray:
+        """The state that each arc leaves."""
+        return np.repeat(np.arange(self.num_states, dtype=np.int32), np.diff(self.states["first_arc"]))
+
+    def select_columns(self, scores: np.ndarray) -> np.ndarray:
+        """From log-likelihoods of all pdfs, [frames, num_pdfs], take the columns that the search reads."""
+        if scores.ndim != 2 or scores.shape[1] != self.num_pdfs or scores.dtype.kind not in "fiu":
+            raise GraphcError(
+                f"the scores are {scores.dtype} of shape {scores.shape}, but this graph needs numbers of "
+                f"shape (frames, {self.num_pdfs}): one row a frame, one column a pdf or token"
+            )
+        with np.errstate(over="ignore"):
+            return np.ascontiguousarray(scores[:, self.pdfs], np.float32)
+
+    def save(self, path: PathLike) -> None:
+        arrays = {name: getattr(self, name).view("<u4") for name in _RECORDS}
+        arrays |= {name: getattr(self, name) for name in _VECTORS}
+        header = {
+            "num_pdfs": self.num_pdfs,
+            "words": self.words,
+            "phones": self.phones,
+            "about": self.metadata,
+        }
+        if self.grammar is not None:
+            arrays |= {f"grammar.{name}": array for name, array in self.grammar.arrays().items()}
+        if self.tagger is not None:
+            header["tagger"], tagger_arrays = self.tagger.to_archive()
+            arrays |= {f"tagger.{name}": array for name, array in tagger_arrays.items()}
+        write_archive(path, "graph", FORMAT_VERSION, header, arrays)
+
+    def __repr__(self) -> str:
+        return f"<Graph: {self.num_states:,} states, {self.num_arcs:,} arcs, {len(self.words) - 1:,} words>"
+
+    def _repr_svg_(self) -> str | None:
+        return Graph.render_svg(self) if Graph.render_svg else None
+
+
+def load_graph(path: PathLike) -> Graph:
+    """Map a graph file into memory, checking its checksum and every index."""
+    with read_archive(path, "graph", FORMAT_VERSION) as archive:
+        header, arrays = archive.metadata, archive.arrays
+
+        def part(prefix: str) -> dict[str, np.ndarray]:
+            return {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
+
+        words, phones = tuple(header["words"]), tuple(header["phones"])
+        if not all(isinstance(name, str) for name in words + phones):
+            raise ValueError("a word or phone is not text")
+        return Graph(
+            **{name: arrays[name].view(dtype) for name, dtype in _RECORDS.items()},  # type: ignore[arg-type]
+            **{name: arrays[name] for name in _VECTORS},  # type: ignore[arg-type]
+            num_pdfs=int(header["num_pdfs"]),
+            words=words,
+            phones=phones,
+            grammar=WordGraph.from_arrays(words, part("grammar.")) if part("grammar.") else None,
+            tagger=Tagger.from_archive(header["tagger"], part("tagger.")) if "tagger" in header else None,
+            metadata=_checked_metadata(header["about"]),
+        )
+
+
+def _checked_metadata(metadata: dict[str, Any]) -> dict[str, Any]:
+    for name in ("lm_weight", "frame_rate", "beam"):
+        if not 0 < metadata.get(name, 1) < LARGEST_COST:
+            raise ValueError(f"{name} is out of range")
+    model = metadata.get("model")
+    if model is not None and not all(
+        isinstance(model[key], str) for key in ("name", "location", "fingerprint")
+    ):
+        raise ValueError("its model is wrongly described")
+    return metadata
+
+
+def _check_indices(graph: Graph) -> None:
+    """Everything that the kernels take on trust."""
+
+    def require(holds: Any, what: str) -> None:
+        if not np.all(holds):
+            raise ValueError(what)
+
+    def within(values: np.ndarray, limit: int) -> bool:
+        return not len(values) or (values.min() >= 0 and values.max() < limit)
+
+    states, arcs, labels, count = graph.states, graph.arcs, graph.labels, graph.num_states
+    require(0 < count == len(states) - 1 == len(graph.state_label), "the state tables disagree")
+    first, middle, end = states["first_arc"][:-1], states["first_epsilon"][:-1], states["first_arc"][1:]
+    require(first[0] == 0 and end[-1] == len(arcs), "the arc table has the wrong length")
+    require((first <= middle) & (middle <= end), "a state's arcs are out of order")
+    require(within(arcs["target"], count), "an arc leads to no state")
+    require(within(arcs["output"], len(graph.words) << BOUNDARY_BITS), "an arc writes no known word")
+    require(within(graph.state_label, len(labels)) and graph.state_label[0] == 0, "a state has a bad label")
+    require(within(labels["phone"][1:], max(len(graph.phones), 1)), "a label has no known phone")
+    require(within(graph.pdfs, graph.num_pdfs), "a pdf is out of range")
+    require(np.abs(arcs["cost"]) < LARGEST_COST, "an arc's cost is not finite")
+    for costs in (states["loop_cost"], graph.final_cost):
+        require(costs > -LARGEST_COST, "a cost is not a number")
+
+    emits, column = graph.state_label != 0, np.ascontiguousarray(states["column"][:-1])
+    require(within(column[emits], len(graph.pdfs)), "a state reads no known pdf")
+    require(within(column[~emits], count), "a non-emitting state has a bad depth")
+    require(arcs["column"] == column[arcs["target"]], "an arc disagrees with its target")
+    runs = np.column_stack([middle - first, end - middle]).ravel()
+    is_epsilon = np.repeat(np.tile([False, True], count), runs)
+    require(is_epsilon != emits[arcs["target"]], "epsilon arcs are out of place")
+    source = np.repeat(np.arange(count, dtype=np.int32), end - middle)
+    require(emits[source] | (column[source] < arcs["column"][is_epsilon]), "non-emitting states form a cycle")

@@ -1,0 +1,1 @@
+"""Word lattices: made from the extended backpointer table, and read for N-best lists and confidence."""

@@ -1,0 +1,82 @@
+"""What decoding and aligning return. Times are seconds."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from decoder.tags import Tag
+
+Status = Literal["ok", "no_match", "error"]
+
+
+@dataclass(frozen=True)
+class State:
+    state: int  # within its HMM, from 0
+    pdf: int
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Phone:
+    phone: str
+    start: float
+    end: float
+    states: tuple[State, ...] = ()
+
+
+@dataclass(frozen=True)
+class Word:
+    word: str
+    start: float
+    end: float
+    confidence: float | None = None
+    phones: tuple[Phone, ...] = ()
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    text: str
+    cost: float
+
+
+@dataclass(frozen=True)
+class Result:
+    """`status` is "no_match" when no whole sentence of the grammar fits, and "error" with a `message`."""
+
+    id: str = ""
+    status: Status = "ok"
+    words: tuple[Word, ...] = ()
+    confidence: float | None = None
+    rule: str | None = None
+    tags: tuple[Tag, ...] = ()
+    nbest: tuple[Hypothesis, ...] = ()
+    cost: float | None = None
+    duration: float = 0.0
+    message: str | None = None
+
+    @property
+    def text(self) -> str:
+        return " ".join(word.word for word in self.words)
+
+    def to_json(self) -> dict[str, Any]:
+        """The object that `--format json` prints."""
+        if self.status == "error":
+            return {"id": self.id, "status": self.status, "text": "", "message": self.message}
+        fields = {"id": self.id, "status": self.status, "text": self.text, "confidence": self.confidence}
+        fields |= {"rule": self.rule, "words": self.words}  # type: ignore[dict-item]
+        fields |= {"tags": [{"tag": tag.tag, "text": tag.text} for tag in self.tags]}  # type: ignore[dict-item]
+        return _plain(
+            fields | {name: value for name, value in vars(self).items() if name not in fields and value}
+        )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return round(value, 6)
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "__dataclass_fields__"):
+        return {name: _plain(item) for name, item in vars(value).items() if item not in (None, ())}
+    return value

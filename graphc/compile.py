@@ -1,0 +1,98 @@
+"""The recipe: HCLG = loops(min(H ∘ C ∘ min(det(L ∘ G))))."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from decoder.errors import GraphcError
+from decoder.files import PathLike
+from decoder.graph import Graph
+from decoder.layout import lay_out
+from graphc.context.expand import expand_context
+from graphc.describe import describe
+from graphc.fst import ArrayFst, size_of
+from graphc.grammar import Grammar
+from graphc.grammar.transducer import grammar_transducer
+from graphc.lexicon import Pronunciation
+from graphc.lexicon.transducer import lexicon_transducer
+from graphc.optimize import compose, determinize, link_directly, merge_equivalent_states, minimize
+from graphc.options import CompileOptions
+from graphc.parts import Parts
+from graphc.topology.expand import expand_hmms
+from graphc.topology.hmms import choose_hmms
+
+Machine = TypeVar("Machine")
+
+# How many arcs it is worth adding to be rid of one non-emitting state.
+_EXTRA_ARCS = {"auto": 4.0, "direct": np.inf}
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    states: int
+    arcs: int
+    seconds: float
+
+
+def compile_graph(
+    source: Grammar | PathLike, *, report: Callable[[Stage], None] | None = None, **options: Any
+) -> Graph:
+    """Compile a JSGF grammar, ARPA model, FSG or phrase list. `options` are those of `CompileOptions`."""
+    parts = Parts(CompileOptions(**options))
+    stages = Stages(report)
+    grammar = parts.grammar(source)
+    return build_graph(grammar, parts.pronounce(grammar), parts, stages)
+
+
+def build_graph(
+    grammar: Grammar,
+    pronunciations: Sequence[Sequence[Pronunciation]],
+    parts: Parts,
+    stage: "Stages | None" = None,
+) -> Graph:
+    """`pronunciations[w]` are those of the grammar's word w."""
+    stage = stage or Stages()
+    G = stage("G", grammar_transducer(grammar.acceptor, parts.word_penalty).scaled(parts.lm_weight))
+    L = stage(
+        "L", lexicon_transducer(pronunciations, G, parts.pauses, parts.alphabet).scaled(parts.lm_weight)
+    )
+
+    LG = stage("L o G", compose(L, G))
+    if not LG.num_states():
+        raise GraphcError(f"{grammar.name} has no sentence that can be spoken with this lexicon")
+    LG = stage("det(LG)", determinize(LG))
+    LG = stage("min(LG)", ArrayFst.from_pynini(minimize(LG)))
+
+    CLG, phones = expand_context(LG, parts.units)
+    hmms = choose_hmms(phones, parts.units)
+    stage("CLG", CLG)
+
+    HCLG = stage("det(HCLG)", expand_hmms(CLG, hmms))
+    del LG, CLG
+    HCLG = stage("min(HCLG)", merge_equivalent_states(HCLG))
+    if parts.options.link != "null":
+        HCLG = link_directly(HCLG, _EXTRA_ARCS[parts.options.link])
+
+    fields = describe(grammar, parts, phones, hmms.labels)
+    fields["metadata"]["stages"] = stage.sizes
+    return stage("HCLG", lay_out(HCLG.first_arc, HCLG.arcs, HCLG.final_cost, hmms.loop_costs, **fields))
+
+
+class Stages:
+    """Call it with each stage's result, which it measures, reports and hands back."""
+
+    def __init__(self, report: Callable[[Stage], None] | None = None) -> None:
+        self.sizes: list[tuple[str, int, int]] = []  # no times, so that a graph's bytes never vary
+        self._report = report
+        self._since = time.perf_counter()
+
+    def __call__(self, name: str, machine: Machine) -> Machine:
+        self.sizes.append((name, *size_of(machine)))
+        if self._report:
+            self._report(Stage(*self.sizes[-1], time.perf_counter() - self._since))
+        self._since = time.perf_counter()
+        return machine

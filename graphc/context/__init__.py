@@ -1,0 +1,1 @@
+"""C: which unit stands for a phone, given its neighbours."""

@@ -1,0 +1,163 @@
+"""L: from phones to words, with pauses between them.
+
+Phones are marked with their position, so no pronunciation is a prefix of another, and only
+homophones need disambiguation symbols. L has no input epsilons.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from decoder.graph import FST_ARC
+from decoder.units import Position
+from graphc.fst import ArrayFst
+from graphc.lexicon.pronunciation import END, PhoneArc, Pronunciation, SilenceHabits
+from graphc.lexicon.silence import Pauses
+from graphc.symbols import PAUSE, Alphabet, symbol
+
+Junctions = list[tuple[int, float]]  # states, each with the probability of using it
+
+_POSITIONS = {
+    (False, False): Position.INTERNAL,
+    (True, False): Position.BEGIN,
+    (False, True): Position.END,
+    (True, True): Position.SINGLE,
+}
+
+
+def lexicon_transducer(
+    pronunciations: Sequence[Sequence[Pronunciation]], grammar: ArrayFst, pauses: Pauses, alphabet: Alphabet
+) -> ArrayFst:
+    """`pronunciations[w]` are those of word label w. Labels above the words are the grammar's #0, #1..."""
+    num_choices = max(0, int(grammar.arcs["input"].max(initial=0)) + 1 - len(pronunciations))
+    entries = [(word, variant) for word, variants in enumerate(pronunciations) for variant in variants]
+    builder = _Builder(pauses, alphabet, habits=any(variant.silence for _, variant in entries))
+    builder.add_pauses(skip=alphabet.first_disambiguator + num_choices)
+    for choice in range(num_choices):
+        builder.let_through(alphabet.first_disambiguator + choice, len(pronunciations) + choice)
+    for (word, variant), mark in zip(entries, _homophone_marks([v for _, v in entries]), strict=True):
+        builder.add_word(word, variant, mark and alphabet.first_disambiguator + num_choices + mark)
+    return builder.finish()
+
+
+def _homophone_marks(variants: Sequence[Pronunciation]) -> Iterator[int]:
+    """For each pronunciation a number from 1 that tells it from those that may sound the same, or 0."""
+    strings = Counter(variant.phones for variant in variants if not variant.network)
+    network_edges = {edges for variant in variants if variant.network for edges in _edges(variant.network)}
+    used: Counter[tuple[str, ...]] = Counter()
+    last_mark = max(strings.values(), default=0)
+    for variant in variants:
+        if variant.network:  # comparing networks would mean enumerating them, so each gets its own mark
+            last_mark += 1
+            yield last_mark
+        elif strings[variant.phones] > 1 or (variant.phones[0], variant.phones[-1]) in network_edges:
+            used[variant.phones] += 1
+            yield used[variant.phones]
+        else:
+            yield 0
+
+
+def _edges(network: Sequence[PhoneArc]) -> list[tuple[str, str]]:
+    firsts = {arc.phone for arc in network if arc.source == 0}
+    return [(first, arc.phone) for arc in network if arc.target == END for first in firsts]
+
+
+class _Builder:
+    """Words begin at `after_speech` or `after_pause`, and may end at `before_pause` or `closing`."""
+
+    def __init__(self, pauses: Pauses, alphabet: Alphabet, habits: bool) -> None:
+        self.pauses = pauses
+        self.phone_index = {phone: index for index, phone in enumerate(alphabet.phones)}
+        self.sources: list[int] = []
+        self.arcs: list[tuple[int, int, float, int]] = []
+        self.num_states = 0
+        # Looped silence needs no memory of what came before, so one state serves, and LG is far smaller.
+        self.memoryless = pauses.mode == "looped" and not habits
+        self.start = self.new_state()
+        self.after_speech = self.new_state()
+        self.after_pause = self.after_speech if self.memoryless else self.new_state()
+        self.before_pause = self.new_state()
+        self.closing = self.new_state()
+
+    def new_state(self) -> int:
+        self.num_states += 1
+        return self.num_states - 1
+
+    def add_arc(self, source: int, target: int, reads: int, probability: float, writes: int = 0) -> None:
+        if probability > 0:
+            self.sources.append(source)
+            self.arcs.append((reads, writes, -math.log(probability), target))
+
+    def add_pause(self, source: int, target: int, phone: str | None, probability: float) -> None:
+        if phone is not None:
+            self.add_arc(source, target, symbol(self.phone_index[phone], PAUSE), probability)
+
+    def add_pauses(self, skip: int) -> None:
+        pauses, opening = self.pauses, self.start
+        if pauses.leading:
+            opening = self.new_state()
+            self.add_pause(self.start, opening, pauses.leading, 1)
+            self.add_arc(self.start, opening, skip, 1)
+        self.add_arc(opening, self.after_speech, skip, 1)
+        if not self.memoryless:
+            self.add_pause(opening, self.after_pause, pauses.silence, 1)
+            target = self.closing if pauses.mode == "none" else self.after_pause
+            stop = 1 - pauses.probability if pauses.mode == "looped" else 1
+            self.add_pause(self.before_pause, target, pauses.silence, stop)
+        if pauses.mode == "looped":
+            self.add_pause(self.after_pause, self.after_pause, pauses.silence, pauses.probability)
+        if pauses.mode != "none":
+            for source in (
+                [self.after_pause] if self.memoryless else [opening, self.before_pause, self.after_pause]
+            ):
+                for noise in pauses.noises:
+                    self.add_pause(source, self.after_pause, noise, pauses.noise_probability)
+
+    def let_through(self, phone_label: int, word_label: int) -> None:
+        for state in sorted({self.after_speech, self.after_pause, self.closing}):
+            self.add_arc(state, state, phone_label, 1, word_label)
+
+    def add_word(self, word: int, variant: Pronunciation, mark: int) -> None:
+        habits = variant.silence or SilenceHabits(self.pauses.probability, 1, 1)
+        beginnings = [(self.after_speech, habits.factor_after_speech * variant.probability)]
+        if not self.memoryless:
+            beginnings.append((self.after_pause, habits.factor_after_silence * variant.probability))
+        endings = self._endings(habits.probability_after)
+        if mark:
+            spoken = self.new_state()
+            for target, probability in endings:
+                self.add_arc(spoken, target, mark, probability)
+            endings = [(spoken, 1)]
+        junctions = {0: beginnings, END: endings}
+        for arc in variant.network or _chain(variant.phones):
+            if arc.target not in junctions:
+                junctions[arc.target] = [(self.new_state(), 1)]
+        for arc in variant.network or _chain(variant.phones):
+            label = symbol(self.phone_index[arc.phone], _POSITIONS[arc.source == 0, arc.target == END])
+            for source, before in junctions[arc.source]:
+                for target, after in junctions[arc.target]:
+                    self.add_arc(
+                        source, target, label, before * arc.probability * after, word * (arc.source == 0)
+                    )
+
+    def _endings(self, silence_probability: float) -> Junctions:
+        if self.memoryless:
+            return [(self.after_speech, 1 - silence_probability)]
+        if self.pauses.mode == "none":
+            return [(self.after_speech, 1), (self.before_pause, 1)]
+        if self.pauses.mode == "required":
+            return [(self.closing, 1), (self.before_pause, 1)]
+        return [(self.after_speech, 1 - silence_probability), (self.before_pause, silence_probability)]
+
+    def finish(self) -> ArrayFst:
+        final_cost = np.full(self.num_states, np.inf)
+        final_cost[[self.after_speech, self.after_pause, self.closing]] = 0
+        return ArrayFst.from_arcs(
+            self.start, np.array(self.sources), np.array(self.arcs, FST_ARC), final_cost
+        )
+
+
+def _chain(phones: Sequence[str]) -> list[PhoneArc]:
+    return [PhoneArc(i, i + 1 if i + 1 < len(phones) else END, phone, 1) for i, phone in enumerate(phones)]

@@ -1,0 +1,177 @@
+"""Everything that a recipe needs besides the grammar, loaded once from the options."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+from decoder.acoustic.model import AcousticModel, load_model
+from decoder.errors import GraphcError, log
+from decoder.files import PathLike
+from decoder.units import Units
+from graphc.context.inventory import narrowed, untied_units
+from graphc.context.phone_list import read_token_list
+from graphc.grammar import Grammar, load_grammar, word_loop
+from graphc.lexicon import DEFAULT_LEXICON, Lexicon, Pronunciation, load_lexicon, spell, unknown_words_error
+from graphc.lexicon.silence import Pauses, SilenceMode
+from graphc.options import CompileOptions
+from graphc.symbols import Alphabet
+from graphc.topology.ctc import blank_of, ctc_units
+from graphc.topology.shapes import load_topologies
+
+PHONE_LOOP = "phone-loop"  # a source that needs no file
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Defaults that suit a kind of scores. A model overrides them under "tuning" in its metadata."""
+
+    lm_weight: float = 10.0
+    word_penalty: float = 0.0
+    silence: SilenceMode = "looped"
+    silence_probability: float = 0.1
+    noise_probability: float = 1e-4
+    beam: float = 110.0
+
+
+_CTC_TUNING = Tuning(lm_weight=0.5, silence="required", beam=18.0)
+
+
+class Parts:
+    def __init__(self, options: CompileOptions) -> None:
+        self.options = options
+        self.model: AcousticModel | None = None
+        tuning = Tuning()
+        if options.tokens is not None:
+            name, units, tuning = "the CTC token list", ctc_units(_listed(options.tokens)), _CTC_TUNING
+        elif options.phones is not None:
+            topologies = load_topologies(3 if options.topology is None else options.topology)
+            phones = [phone for phone in _listed(options.phones) if phone != "<eps>" and phone[0] != "#"]
+            name, units = "the phone set", untied_units(phones, options.context or "monophone", topologies)
+        else:
+            self.model = (
+                options.model if isinstance(options.model, AcousticModel) else load_model(options.model)
+            )
+            name, units = f"the model {self.model.name}", self.model.units
+            tuning = _overridden(tuning, self.model.metadata.get("tuning", {}))
+        self.units: Units = narrowed(
+            units, name, options.context, options.merge_positions, options.independent
+        )
+        self.alphabet = Alphabet(self.units.phones)
+        self.tuning = _overridden(tuning, vars(options))
+        self.lm_weight, self.word_penalty = self.tuning.lm_weight, self.tuning.word_penalty
+
+    @cached_property
+    def pauses(self) -> Pauses:
+        units, tuning = self.units, self.tuning
+        noises = tuple(sorted(set(units.noises.values()) - {units.silence}))
+        pauses = Pauses(
+            tuning.silence, units.silence, tuning.silence_probability, noises, tuning.noise_probability
+        )
+        if units.context != "ctc":
+            return pauses
+        blank = blank_of(units.phones)
+        return (
+            Pauses("none", None, 0, leading=blank)
+            if units.silence == blank
+            else replace(pauses, leading=blank)
+        )
+
+    @cached_property
+    def lexicon(self) -> Lexicon:
+        """In the units' own phones. Whole words and letters need no dictionary, and get an empty one."""
+        source, phones = self.options.lexicon, self.units.phones
+        if isinstance(source, Lexicon):
+            return source.fitted_to(phones)
+        if self.units.context == "word":
+            return Lexicon.from_dict({word: [word] for word in phones if word != self.units.silence})
+        if not source and self._spells:
+            return Lexicon.from_dict({})
+        sources: Any = source or (DEFAULT_LEXICON,)
+        return load_lexicon(sources, probabilities=self.options.probabilities).fitted_to(phones)
+
+    @cached_property
+    def _spells(self) -> bool:
+        """Whether the tokens are letters, and not the phones of ARPAbet or the IPA."""
+        tokens = {token.rstrip("012") for token in self.units.phones}
+        return self.units.context == "ctc" and not ({"AH", "NG", "DH"} <= tokens or tokens & {"ɪ", "ʃ", "ɹ"})
+
+    def grammar(self, source: Grammar | PathLike) -> Grammar:
+        if isinstance(source, Grammar):
+            return source
+        if source == PHONE_LOOP and not os.path.exists(source):  # noqa: PTH110
+            pauses = {self.pauses.silence, self.pauses.leading, *self.pauses.noises}
+            return replace(word_loop([p for p in self.units.phones if p not in pauses]), name=PHONE_LOOP)
+        options = self.options
+        return load_grammar(
+            source, rules=options.rules, import_path=options.import_path, unroll=options.unroll
+        )
+
+    def look_up(self, word: str) -> tuple[Pronunciation, ...]:
+        """From the lexicon; failing that as one of the model's fillers, or spelled in letter tokens."""
+        if found := self.lexicon.lookup(word):
+            return found
+        fillers = {"<sil>": self.units.silence, **self.units.noises}
+        if phone := next((phone for name, phone in fillers.items() if name.lower() == word.lower()), None):
+            return (Pronunciation((phone,)),)
+        if not self._spells:
+            return ()
+        spelled = [spell(part, self.units.phones) for part in word.split()]
+        letters = [(self.units.silence, *part.phones) for part in spelled if part]
+        return (Pronunciation(sum(letters, ())[1:]),) if letters and all(spelled) else ()
+
+    def guess(self, word: str) -> tuple[Pronunciation, ...]:
+        if self._spells or self.units.context == "word":
+            return ()
+        return self.lexicon.fit(self._guesser.guess(word))
+
+    @cached_property
+    def _guesser(self) -> Any:
+        from graphc.lexicon.g2p import guesser_for
+
+        return guesser_for(self.lexicon)
+
+    def pronounce(self, grammar: Grammar) -> list[tuple[Pronunciation, ...]]:
+        """For each word of the grammar, epsilon first. Only an n-gram model may lose words."""
+        words = grammar.acceptor.words[1:]
+        if grammar.name == PHONE_LOOP:
+            return [(), *((Pronunciation((phone,)),) for phone in words)]
+        found = {word: self.look_up(word) for word in words}
+        if self.options.g2p:
+            guessed = {word: guess for word in words if not found[word] and (guess := self.guess(word))}
+            if guessed:
+                listed = _some(
+                    [f"{word} ({' '.join(guess[0].phones)})" for word, guess in guessed.items()], 50
+                )
+                log.warning("guessed the pronunciation of %d words: %s", len(guessed), listed)
+            found |= guessed
+        unknown = [word for word in words if not found[word]]
+        if unknown and (grammar.kind != "arpa" or len(unknown) == len(words)):
+            raise unknown_words_error(unknown, self.lexicon, grammar.locations)
+        if unknown:
+            counts = f"{len(unknown):,} of {len(words):,}"
+            log.warning(
+                "%s: dropped %s words that the lexicon lacks: %s", grammar.name, counts, _some(unknown, 5)
+            )
+        return [(), *found.values()]
+
+
+def _overridden(tuning: Tuning, settings: Any) -> Tuning:
+    try:
+        given = {
+            f.name: type(f.default)(settings[f.name])
+            for f in fields(Tuning)
+            if settings.get(f.name) is not None
+        }
+    except (TypeError, ValueError, AttributeError) as error:
+        raise GraphcError(f"the model's decoding defaults are damaged ({error}); train it again") from None
+    return replace(tuning, **given)
+
+
+def _listed(source: PathLike | Sequence[str]) -> Sequence[str]:
+    return read_token_list(source) if isinstance(source, str | os.PathLike) else source
+
+
+def _some(items: Sequence[str], most: int) -> str:
+    return ", ".join(items[:most]) + (", ..." if len(items) > most else "")

@@ -1,0 +1,1 @@
+"""H: the shapes of HMMs, and their expansion into the graph."""
