@@ -21,7 +21,7 @@ _MAX_CHANNELS = 64
 _MAX_SAMPLE = 1e11
 _WIDE_BAND_RATE = 12_000  # a model at this rate or above listens beyond the telephone band
 _TELEPHONE_RATE = 9000
-_TELEPHONE_DROP = 10**-3.5  # in power, from just below 4 kHz to just above
+_TELEPHONE_DROP = 1e-4  # in power, from just below 4 kHz to just above
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,5 +185,7 @@ class _BandwidthCheck:
         log.warning(
             "%s: the audio %s, like telephone speech, but the model is for wide-band (%d Hz) audio; "
             "expect more errors",
-            *(self._name, finding, self._sample_rate),
+            self._name,
+            finding,
+            self._sample_rate,
         )

@@ -203,11 +203,11 @@ def _open_with_libsndfile(stream: IO[bytes], head: bytes, name: str) -> Source:
     return Source(sound.samplerate, blocks())
 
 
-def _promised_samples(format: str, frames: int, head: bytes) -> int:
+def _promised_samples(container: str, frames: int, head: bytes) -> int:
     """The length that the header gives, or 0 if there is none to trust."""
-    if format == "NIST" and (count := re.search(rb"sample_count -i (\d{1,18})", head)):
+    if container == "NIST" and (count := re.search(rb"sample_count -i (\d{1,18})", head)):
         return int(count[1])
-    is_estimate = format == "MP3" and not re.search(rb"Xing|Info", head)
+    is_estimate = container == "MP3" and not re.search(rb"Xing|Info", head)
     return 0 if is_estimate or frames >= 1 << 62 else frames
 
 

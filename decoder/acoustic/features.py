@@ -14,7 +14,7 @@ MeanOver = Literal["all", "speech", "none"]
 _MAX_SAMPLE = 1e12  # the power spectrum must fit float32
 _SPEECH_LEVEL = 0.35  # of the way from the quietest frames' log energy to the loudest's
 _PAUSE_SECONDS = 0.5  # frames further than this from speech are no part of an utterance
-_LIMITS = {
+_LIMITS: dict[str, tuple[type[float], float, float]] = {
     "sample_rate": (int, 1000, 384_000),
     "frame_rate": (int, 1, 1000),
     "window_seconds": (float, 0.002, 0.1),
@@ -170,7 +170,8 @@ class FrontEnd:
         for name, (kind, low, high) in _LIMITS.items():
             value = getattr(self, name)
             if not isinstance(value, (int, kind)) or not low <= value <= high:
-                return f"{name} is {value!r}, not {'an integer' if kind is int else 'a number'} from {low} to {high}"
+                expected = "an integer" if kind is int else "a number"
+                return f"{name} is {value!r}, not {expected} from {low} to {high}"
         for name, choices in (("dct", Dct), ("layout", Layout), ("mean_over", MeanOver)):
             if getattr(self, name) not in get_args(choices):
                 return f"{name} is {getattr(self, name)!r}, not one of {', '.join(get_args(choices))}"
@@ -201,6 +202,8 @@ class FrontEnd:
 class CepstraStream:
     """The cepstra of one recording as it arrives. How the samples are chunked changes no bit of them."""
 
+    _pending: np.ndarray  # pre-emphasized samples, from the start of the next frame
+
     def __init__(self, front_end: FrontEnd) -> None:
         self.front_end = front_end
         self._restart()
@@ -230,7 +233,7 @@ class CepstraStream:
         from decoder.acoustic.mfcc import MelAnalyzer  # here, so that loading a model does not import Numba
 
         self._analyzer = MelAnalyzer(self.front_end)
-        self._pending = np.empty(0, np.float32)  # pre-emphasized, from the start of the next frame
+        self._pending = np.empty(0, np.float32)
         self._last_sample = np.float32(0)
 
     def _emphasize(self, samples: np.ndarray) -> np.ndarray:

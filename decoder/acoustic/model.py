@@ -42,7 +42,7 @@ class AcousticModel:
         self.units.validate()
         if self.units.num_pdfs != self.mixtures.num_pdfs:
             raise GraphcError(
-                f"the model's units use {self.units.num_pdfs} pdfs, but it has {self.mixtures.num_pdfs} mixtures"
+                f"the model has {self.units.num_pdfs} pdfs but {self.mixtures.num_pdfs} mixtures"
             )
         if self.front_end.dimension != self.mixtures.dimension:
             raise GraphcError(

@@ -20,6 +20,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 16
+WORD_BITS = 64
 
 _INT = ir.IntType(32)
 _ROW = ir.VectorType(ir.FloatType(), LANES)
@@ -58,9 +59,9 @@ def _ints(value: int) -> ir.Constant:
     return ir.Constant(_INT_ROW, [value] * LANES)
 
 
-def _splat(builder: ir.IRBuilder, scalar: ir.Value) -> ir.Value:
-    first = builder.insert_element(_ROW(ir.Undefined), scalar, _INT(0))
-    return builder.shuffle_vector(first, first, _ints(0))
+def _splat(builder: ir.IRBuilder, scalar: ir.Value, width: int = LANES) -> ir.Value:
+    first = builder.insert_element(ir.VectorType(scalar.type, width)(ir.Undefined), scalar, _INT(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT, width)(None))
 
 
 def _fma(builder: ir.IRBuilder, *operands: ir.Value) -> ir.Value:
@@ -198,13 +199,35 @@ def lowest(_: Any, stack: Any, row: Any) -> Any:
 
 
 @intrinsic
-def any_at_least(_: Any, row: Any, bound: Any) -> Any:
+def lanes_at_least(_: Any, row: Any, bound: Any) -> Any:
+    """A uint16 with a bit set for each lane that reaches the bound."""
+
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
         sides = [_row(context, builder, *pair, 0) for pair in zip(signature.args, values, strict=True)]
-        mask = builder.bitcast(builder.fcmp_ordered(">=", *sides), ir.IntType(LANES))
-        return builder.icmp_unsigned("!=", mask, mask.type(0))
+        return builder.bitcast(builder.fcmp_ordered(">=", *sides), ir.IntType(LANES))
 
-    return types.boolean(row, bound), generate
+    return types.uint16(row, bound), generate
+
+
+@intrinsic
+def bit_column(_: Any, masks: Any, index: Any, lane: Any) -> Any:
+    """One lane's bit from each of `WORD_BITS` results of `lanes_at_least`, gathered into an int64."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        mask = ir.IntType(LANES)
+        many = ir.VectorType(mask, WORD_BITS)
+        place = builder.bitcast(_address(context, builder, signature, values, 0), many.as_pointer())
+        bit = _splat(builder, builder.shl(mask(1), builder.trunc(values[2], mask)), WORD_BITS)
+        is_set = builder.icmp_unsigned("!=", builder.and_(builder.load(place, align=2), bit), many(None))
+        return builder.bitcast(is_set, ir.IntType(WORD_BITS))
+
+    return (types.int64(masks, index, types.int64), generate) if masks.dtype == types.uint16 else None
+
+
+@intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    """The position of the lowest set bit of an integer that is not zero."""
+    return word(word), lambda context, builder, signature, values: builder.cttz(values[0], cgutils.true_bit)
 
 
 @intrinsic

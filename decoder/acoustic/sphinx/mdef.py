@@ -149,7 +149,8 @@ def _read_text(path: Path) -> Definition:
     index = {phone: i for i, phone in enumerate(phones)}
     states = counts["n_state_map"] // len(body) - 1
     sequences: dict[tuple[int, ...], int] = {}
-    fillers, triphones, entries = [], [], []
+    entries: list[tuple[int, int]] = []
+    fillers, triphones = [], []
     for number, line in body:
         try:
             phone, left, right, position, attribute, *numbers, last = line.split()
