@@ -20,6 +20,7 @@ FULL_SCALE = 32768
 _BLOCK_BYTES = 1 << 18
 _MAX_HEADER_BYTES = 1 << 26
 _UNKNOWN_LENGTH = 0x7FFF0000  # recorders write this or more, or zero, when they cannot seek back
+_LAST_OGG_PAGE = 4
 _EXTENSIBLE = 0xFFFE
 _ENCODINGS = {  # WAV format code and bytes in a sample, to libsndfile's name
     **{(1, 1): "PCM_U8", (1, 2): "PCM_16", (1, 3): "PCM_24", (1, 4): "PCM_32"},
@@ -69,7 +70,6 @@ def open_file(stream: IO[bytes], name: str) -> Source:
         raise GraphcError("this SPHERE file is compressed with shorten; convert it with sph2pipe or ffmpeg")
     if _NEEDS_CONVERTING.match(head):
         raise GraphcError("MP4, WebM, AMR and WMA are not supported; convert with `ffmpeg -i FILE out.wav`")
-    os.lseek(stream.fileno(), 0, os.SEEK_SET)
     return _open_with_libsndfile(stream, head, name)
 
 
@@ -184,13 +184,15 @@ def _open_with_libsndfile(stream: IO[bytes], head: bytes, name: str) -> Source:
                     break
                 count += len(block)
                 yield _rescaled(block)
-        if not count and (failed or promised):
+        if not count and (failed or cut_short or promised):
             raise GraphcError(f"this {sound.format} file is truncated or damaged: no samples can be decoded")
         if count < promised:
             _warn_truncated(name, count / promised)
-        elif failed:
+        elif failed or cut_short:
             log.warning("%s: the file is truncated or damaged; using the part before that", name)
 
+    cut_short = head.startswith(b"OggS") and not _has_last_ogg_page(stream)
+    os.lseek(stream.fileno(), 0, os.SEEK_SET)
     try:
         sound = Sequential(os.dup(stream.fileno()))  # its own: libsndfile closes it even on failure
     except soundfile.LibsndfileError as error:
@@ -201,6 +203,16 @@ def _open_with_libsndfile(stream: IO[bytes], head: bytes, name: str) -> Source:
         ) from None
     promised = _promised_samples(sound.format, sound.frames, head)
     return Source(sound.samplerate, blocks())
+
+
+def _has_last_ogg_page(stream: IO[bytes]) -> bool:
+    """Ogg gives no length, but flags its last page. A page lists the sizes of its segments at byte 27."""
+    stream.seek(max(0, stream.seek(0, os.SEEK_END) - _BLOCK_BYTES))
+    tail = stream.read()
+    page = tail[tail.rfind(b"OggS\0") :]
+    if len(page) < 27 or not page[5] & _LAST_OGG_PAGE:
+        return False
+    return len(page) >= 27 + page[26] + sum(page[27 : 27 + page[26]])
 
 
 def _promised_samples(container: str, frames: int, head: bytes) -> int:
