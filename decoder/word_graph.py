@@ -179,7 +179,7 @@ def checked_arrays(arrays: Mapping[str, np.ndarray], types: Mapping[str, type]) 
         array = arrays.get(name)
         if not isinstance(array, np.ndarray) or array.ndim != 1 or array.dtype != dtype:
             raise ValueError(f"the grammar's array {name} is missing or of the wrong type")
-    return {name: np.require(arrays[name], types[name], "CA") for name in types}
+    return {name: np.require(arrays[name], types[name], ["C", "A"]) for name in types}
 
 
 def check_arcs(

@@ -9,9 +9,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+import pynini
 
 from decoder.errors import GraphcError, Location
 from decoder.word_graph import EPSILON, WordGraph, has_cycle
+from graphc.fst import ArrayFst, make_arcs
 from graphc.grammar.automaton import MAX_ARCS, Arc, Automaton, cheapest_costs, epsilon_steps, simplify
 
 # The budget, as an allowance for small graphs plus a multiple of the arcs given.
@@ -83,10 +85,6 @@ def _minimize(graph: WordGraph) -> WordGraph:
 
     Pushing them would charge a long sentence's whole cost on its first word, where a beam prunes it.
     """
-    import pynini  # not at the top: a language model never needs it
-
-    from graphc.fst import ArrayFst, make_arcs
-
     arcs = make_arcs(graph.arc_word, graph.arc_word, graph.arc_cost, graph.arc_target)
     fst = ArrayFst(0, graph.first_arc, arcs, graph.final_cost).to_pynini()
     encoder = pynini.EncodeMapper(fst.arc_type(), encode_labels=True, encode_weights=True)
@@ -103,7 +101,8 @@ def _break_epsilon_cycles(automaton: Automaton) -> bool:
     """Give each state on such a cycle direct arcs to the exits of all the others. False if too many."""
     steps = epsilon_steps(automaton)
     edges = [(state, target) for state, own in steps.items() for _, target in own]
-    if not edges or not has_cycle(*np.array(edges).T, len(automaton.arcs)):
+    sources, targets = np.array(edges, int).reshape(-1, 2).T
+    if not has_cycle(sources, targets, len(automaton.arcs)):
         return True
     import networkx
 

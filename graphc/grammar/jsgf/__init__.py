@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from decoder.errors import GraphcError
 from decoder.files import PathLike
 from graphc.grammar.determinize import optimize
-from graphc.grammar.jsgf.expand import MAX_UNROLL, expand
+from graphc.grammar.jsgf.expand import MAX_UNROLL, expand_rules
 from graphc.grammar.jsgf.names import Library
 from graphc.grammar.jsgf.network import Network
 from graphc.grammar.jsgf.recursion import analyse_recursion
@@ -26,7 +26,7 @@ def jsgf_grammar(
     problems = library.problems() + (recursion.embedded_errors if unroll is None else [])
     if problems:
         raise GrammarProblems(problems)
-    automaton = expand(network, recursion, unroll or 0)
+    automaton = expand_rules(network, recursion, unroll or 0)
     what = f"<{active[0].name}>" if len(active) == 1 else "this grammar"
     acceptor = optimize(automaton, list(network.words), what, active[0].location)
     return Grammar(library.main.name, "jsgf", acceptor, build_tagger(network), network.locations)

@@ -14,7 +14,7 @@ MAX_UNROLL = 100
 _Nesting = tuple[int, ...]  # the rules of an embedded recursion that are under way, outermost first
 
 
-def expand(network: Network, recursion: Recursion, unroll: int) -> Automaton:
+def expand_rules(network: Network, recursion: Recursion, unroll: int) -> Automaton:
     return _Expander(network, recursion, unroll).run()
 
 
