@@ -1,6 +1,8 @@
 """The one exception for bad input, and the logger that carries warnings and notices."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 
@@ -40,3 +42,14 @@ class GraphcError(Exception):
             return self.cause
         excerpt = f"\n{self.where.excerpt()}" if self.where.text else ""
         return f"{self.where}: {self.cause}{excerpt}"
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Errors raised in the block that name no file will name `source`, if that is a path."""
+    try:
+        yield
+    except GraphcError as error:
+        if error.where or not isinstance(source, str | PathLike):
+            raise
+        raise GraphcError(error.cause, source) from None

@@ -37,6 +37,9 @@ class Stage:
     arcs: int
     seconds: float
 
+    def __str__(self) -> str:
+        return f"{self.name:<10}{self.states:>11,} states{self.arcs:>12,} arcs{self.seconds:>9.3f} s"
+
 
 def compile_graph(
     source: Grammar | PathLike, *, report: Callable[[Stage], None] | None = None, **options: Any

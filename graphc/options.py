@@ -37,6 +37,7 @@ class CompileOptions:
     model: AcousticModel | PathLike | None = None
     phones: PathLike | Sequence[str] | None = None  # a phone set, for scores of your own
     tokens: PathLike | Sequence[str] | None = None  # a CTC model's tokens
+    frame_rate: float | None = None  # of those scores, in frames a second; a model has its own
     context: Literal["monophone", "diphone", "triphone", "word"] | None = None
     merge_positions: bool = False
     independent: Independent = "none"
@@ -62,6 +63,7 @@ class CompileOptions:
 
 _RANGES = {
     "lm_weight": (1e-3, 1e3),
+    "frame_rate": (0.1, 1e5),
     "word_penalty": (-1e3, 1e3),
     "silence_probability": (0, math.nextafter(1, 0)),
     "noise_probability": (0, 1),

@@ -33,9 +33,10 @@ class Tuning:
     silence_probability: float = 0.1
     noise_probability: float = 1e-4
     beam: float = 110.0
+    frame_rate: float = 100.0
 
 
-_CTC_TUNING = Tuning(lm_weight=0.5, silence="required", beam=18.0)
+_CTC_TUNING = Tuning(lm_weight=0.5, silence="required", beam=18.0, frame_rate=50.0)
 
 
 class Parts:

@@ -170,7 +170,7 @@ def _settle(states: np.ndarray, arcs: np.ndarray, work: Workspace, table: _Table
 def _link(
     work: Workspace, table: _Table, index: int, source: int, here: int, state: int, arc: int, cost: float
 ) -> np.uint64:
-    """Write a link to the token in `state`. Returns 1 if there is such a token and the link is worth keeping."""
+    """Write a link to the token in `state`. Returns 1 if that token lives and the link is worth keeping."""
     live = uint64(work.status[0].num_tokens)
     slot = min(uint64(work.slots[state]), live)
     link, slack = table.links[index], cost - work.tokens[slot].cost

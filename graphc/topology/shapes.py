@@ -21,7 +21,7 @@ Node = int | str  # emitting states are numbered from 1; non-emitting ones are n
 
 
 def left_to_right(states: int, loop: float = 0.5, skip: float = 0.0) -> Topology:
-    """Each state stays with probability `loop`, jumps the next with `skip` if one lies beyond, or steps on."""
+    """Each state stays with probability `loop`, jumps over the next with `skip`, or steps on."""
     if not 1 <= states <= MOST_STATES:
         raise GraphcError(f"an HMM has from 1 to {MOST_STATES} states, not {states}")
     if not (loop >= 0 and skip >= 0 and loop + skip < 1):
@@ -67,7 +67,7 @@ def _read_arc(arc: Any) -> tuple[tuple[Node, Node], float]:
 
 
 def from_arcs(arcs: Mapping[tuple[Node, Node], float]) -> Topology:
-    """A shape from arcs between "in", "out", numbered states and named non-emitting ones, which are summed away."""
+    """Arcs join "in", "out", numbered states and named non-emitting ones, which are summed away."""
     import networkx
 
     network = networkx.DiGraph(list(arcs))

@@ -1,0 +1,38 @@
+"""The choices that shape a search and its result."""
+
+from dataclasses import dataclass
+
+from decoder.errors import GraphcError
+from decoder.graph import Graph
+from decoder.search.path import Pruning
+
+_LATTICE_BEAM = 6.0  # in the grammar's own units, so multiplied by the graph's `lm_weight`
+
+
+@dataclass(frozen=True, kw_only=True)
+class DecodeOptions:
+    """Beams are in natural-log units. Wider is slower and more accurate; None takes the graph's default."""
+
+    beam: float | None = None
+    max_active: int = Pruning.max_active
+    phones: bool = False  # give each word's phones, with their times
+    confidence: bool = False  # this and the next two need a lattice, which plain decoding does without
+    nbest: int = 0
+    reject: bool = False  # answer "no_match" when the grammar fits the audio worse than `reject_threshold`
+    reject_threshold: float = 0.5  # from 0 to 1; higher rejects more
+    lattice_beam: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("beam", "max_active", "lattice_beam"):
+            if (value := getattr(self, name)) is not None and not value > 0:
+                raise GraphcError(f"{name} must be positive, not {value}")
+        if self.nbest < 0:
+            raise GraphcError(f"nbest cannot be negative, but is {self.nbest}")
+        if not 0 <= self.reject_threshold <= 1:
+            raise GraphcError(f"reject_threshold must lie between 0 and 1, not {self.reject_threshold}")
+
+    def pruning(self, graph: Graph) -> Pruning:
+        return Pruning(self.beam or graph.metadata.get("beam", Pruning.beam), self.max_active)
+
+    def lattice_beam_for(self, graph: Graph) -> float:
+        return self.lattice_beam or _LATTICE_BEAM * max(graph.lm_weight, 1.0)

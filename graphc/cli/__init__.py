@@ -1,0 +1,74 @@
+"""The command line: one module for each verb, with no logic of its own.
+
+A verb's module imports the work inside its function, so that `--help` stays instant.
+"""
+
+import importlib
+import logging
+import os
+import signal
+import sys
+from typing import NoReturn
+
+import click
+
+from decoder.errors import GraphcError, log
+
+VERBS = (
+    "compile", "decode", "align", "draw", "info", "check", "match", "generate", "export", "train", "adapt", "score",
+)  # fmt: skip
+
+SOME_FAILED, UNUSABLE = 1, 2
+
+
+class _Verbs(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(VERBS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return importlib.import_module(f"graphc.cli.{cmd_name}").command if cmd_name in VERBS else None
+
+
+@click.group(cls=_Verbs, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="graphc")
+def graphc() -> None:
+    """Compile grammars into decoding graphs; recognise and align speech on them.
+
+    Try: graphc decode my.gram my.wav
+    """
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        click.echo(prefix + record.getMessage(), err=True)
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    log.handlers, log.propagate = [_Messages()], False
+    log.setLevel(logging.INFO)
+    try:
+        status = graphc.main(arguments, "graphc", standalone_mode=False)
+        sys.stdout.flush()
+        return status or 0
+    except click.ClickException as error:
+        error.show()
+    except GraphcError as error:
+        log.error("%s", error)
+    except MemoryError:
+        log.error("out of memory; try a smaller input, or fewer --jobs")
+    except BrokenPipeError:
+        return 128 + signal.SIGPIPE
+    except OSError as error:
+        log.error("%s", error)
+    except (click.Abort, KeyboardInterrupt):
+        return 128 + signal.SIGINT
+    return UNUSABLE
+
+
+def main() -> NoReturn:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # --jobs decides how many cores are used
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
+    sys.exit(run())

@@ -1,0 +1,115 @@
+"""Options and output that several verbs share."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from decoder.files import atomic_write
+
+Decorator = Callable[[Any], Any]
+
+
+def options(*decorators: Decorator) -> Decorator:
+    def decorate(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def choice(*names: str) -> click.Choice:
+    return click.Choice(names)
+
+
+def given(values: dict[str, Any]) -> dict[str, Any]:
+    """Only the options that the user set, so that defaults are stated once, by the library."""
+    return {
+        name: value
+        for name, value in values.items()
+        if value is not None and value is not False and value != ()
+    }
+
+
+grammar_options = options(
+    click.option(
+        "--rule", "rules", multiple=True, metavar="NAME", help="An active JSGF rule. [default: all public]"
+    ),
+    click.option("--import-path", multiple=True, metavar="DIR", help="Where else to look for JSGF imports."),
+    click.option(
+        "--unroll", type=click.IntRange(0), metavar="DEPTH", help="Follow embedded recursion this deep."
+    ),
+)
+
+lexicon_option = click.option(
+    "--lexicon",
+    multiple=True,
+    metavar="FILE",
+    help="Replaces the default dictionary; repeat with en-us to extend it.",
+)
+model_option = click.option(
+    "--model", metavar="PATH", help="A Sphinx folder or a trained model. [default: en-us]"
+)
+tokens_option = click.option(
+    "--tokens", metavar="FILE", help="Use CTC, with these tokens, in place of a model."
+)
+frame_rate_option = click.option(
+    "--frame-rate",
+    type=float,
+    metavar="HZ",
+    help="Frames a second in your own scores. [default: 100; 50 for CTC]",
+)
+
+compile_options = options(
+    grammar_options,
+    click.option("--lm-weight", type=float, help="Higher trusts the grammar more and the audio less."),
+    click.option("--word-penalty", type=float, help="Higher inserts fewer words."),
+    lexicon_option,
+    click.option("--g2p", is_flag=True, help="Guess the pronunciations that the lexicon lacks."),
+    click.option(
+        "--probabilities", type=choice("best", "sum", "given"), help="How a word's variants are scaled."
+    ),
+    click.option("--silence", type=choice("looped", "optional", "required", "none"), help="Between words."),
+    click.option("--silence-probability", type=float),
+    click.option("--noise-probability", type=float, help="Of each noise filler; 0 leaves them out."),
+    model_option,
+    click.option(
+        "--phones", metavar="FILE", help="Use this phone set in place of a model, for your own scores."
+    ),
+    tokens_option,
+    frame_rate_option,
+    click.option(
+        "--context", type=choice("monophone", "diphone", "triphone", "word"), help="[default: the model's]"
+    ),
+    click.option("--merge-positions", is_flag=True, help="One unit for all four word positions."),
+    click.option("--independent", type=choice("exit", "entry", "both"), help="Word edges without context."),
+    click.option("--topology", metavar="N|N-skip|FILE", help="HMM shapes, with --phones. [default: 3]"),
+    click.option(
+        "--link", type=choice("auto", "direct", "null"), help="Join units directly or by non-emitting states."
+    ),
+)
+
+worker_options = options(
+    click.option("--jobs", "-j", type=click.IntRange(1), default=1, help="Work on this many files at once."),
+    click.option(
+        "--scheduler", metavar="ADDRESS", help="Work on this Dask cluster, which must be a trusted one."
+    ),
+)
+
+
+@contextmanager
+def output_to(path: str | None) -> Iterator[Callable[[str], object]]:
+    """A function that writes text: at once to standard output, or to a file that appears when complete."""
+    if path is None or path == "-":
+        yield lambda text: print(text, end="", file=sys.stdout, flush=True)
+        return
+    with atomic_write(path) as stream:
+        yield lambda text: stream.write(text.encode(errors="backslashreplace"))
+
+
+def grammar_settings(values: dict[str, Any]) -> dict[str, Any]:
+    """Of the compile options, those that bear on G alone."""
+    return given({name: values[name] for name in ("rules", "import_path", "unroll")})

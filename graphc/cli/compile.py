@@ -1,0 +1,20 @@
+from typing import Any
+
+import click
+
+from decoder.errors import log
+from graphc.cli.common import compile_options, given
+
+
+@click.command()
+@click.argument("source")
+@click.option("--output", "-o", required=True, metavar="FILE", help="The graph file to write.")
+@compile_options
+def command(source: str, output: str, **options: Any) -> None:
+    """Compile a grammar or language model into a graph file.
+
+    SOURCE is a JSGF grammar, an ARPA model, a Sphinx FSG, a phrase list, or the word phone-loop.
+    """
+    from graphc.compile import compile_graph
+
+    compile_graph(source, report=lambda stage: log.info("%s", stage), **given(options)).save(output)
