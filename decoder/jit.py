@@ -4,7 +4,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from llvmlite import ir
+from numba.core import cgutils, event
+from numba.extending import intrinsic
 
 from decoder.errors import log
 
@@ -26,6 +28,34 @@ def inline(function: Function) -> Function:
             function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy"
         ),
     )
+
+
+def _select(context: Any, condition: Any, chosen: Any, other: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        choice = builder.select(*arguments)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return choice
+
+    return chosen(numba.boolean, chosen, chosen), generate
+
+
+def _prefetch(context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.gep(data, [context.cast(builder, arguments[1], index, numba.intp)])
+        flags = [cgutils.int32_t(flag) for flag in (0, 3, 1)]  # for reading, into every cache, as data
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(address, cgutils.voidptr_t), *flags])
+
+    return numba.void(array, index), generate
+
+
+# prefetch(array, index) asks for an element ahead of its use, and does not wait for it.
+prefetch: Callable[..., None] = intrinsic(_prefetch)
+
+# select(condition, a, b) is `a if condition else b` for a kernel, compiled without a branch.
+select: Callable[..., Any] = intrinsic(_select)
 
 
 class _FirstRunNotice(event.Listener):

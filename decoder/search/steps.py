@@ -1,8 +1,7 @@
 """The steps of one frame of token passing: prune, follow epsilon arcs, emit.
 
 Tokens stay where they are from frame to frame, because nearly all of them take their self-loop.
-`slots[state]` is the index of a state's token. It is never cleared: a stale slot shows itself by
-pointing past the live tokens, or at a token in another state.
+`slots[state]` is the index of a state's token, or VACANT.
 
 Whether a token survives is close to random, so a branch on it is mispredicted half the time. The
 loops therefore write every item and advance their count only for those that they keep.
@@ -14,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, int32, uint32, uint64
 
-from decoder.jit import inline, kernel
+from decoder.jit import inline, kernel, prefetch, select
 
 # `output` is that of the arc just taken, until the backpointer table has seen it.
 TOKEN = np.dtype([("state", "<u4"), ("cost", "<f4"), ("history", "<i4"), ("output", "<i4")], align=True)
@@ -45,6 +44,7 @@ STATUS = np.dtype(
 )
 
 NOTHING = -1
+VACANT = uint32(2**32 - 1)
 INFINITY = float32(np.inf)
 BINS, BINS_PER_BEAM = 1024, 128
 ONE = uint64(1)
@@ -57,6 +57,7 @@ class Workspace(NamedTuple):
     moves: np.ndarray  # of MOVE, with room for every arc
     stay_costs: np.ndarray  # float32: each token's cost after its self-loop
     chosen: np.ndarray  # uint32: scratch list of token indices
+    owners: np.ndarray  # uint32 zeros, with room for every arc
     histogram: np.ndarray  # [BINS] int32
     table: np.ndarray  # of ENTRY
 
@@ -87,12 +88,12 @@ def prune(work: Workspace, beam: float) -> None:
     best, limit, detail = float32(status.best), float32(beam), int32(status.detail)
     kept = noted = uint64(0)
     for i in range(uint64(status.num_emitting)):
-        tokens[kept] = tokens[i]
-        token = tokens[kept]
-        token.cost -= best
-        slots[token.state] = chosen[noted] = kept
-        survives = token.cost < limit
-        noted += uint64(survives & (token.output >= detail))
+        state, cost, history, output = tokens[i].state, tokens[i].cost - best, tokens[i].history, tokens[i].output
+        _place(tokens[kept], state, cost, history, output)
+        survives = cost < limit
+        slots[state] = select(survives, uint32(kept), VACANT)
+        chosen[noted] = kept
+        noted += uint64(survives & (output >= detail))
         kept += uint64(survives)
     for i in range(noted):
         remember(work.table, status, tokens[chosen[i]], status.frame - 1)
@@ -129,7 +130,7 @@ def follow_epsilons(states: np.ndarray, arcs: np.ndarray, work: Workspace, beam:
                 _propose(moves[num_moves], i, a, cost, token.history)
                 num_moves += uint64(cost < limit)
         status.num_moves = num_moves
-        recombine(arcs, work, first)
+        recombine(states, arcs, work, first)
         depth, count = _next_depth(states, work, depth)
 
 
@@ -154,41 +155,56 @@ def _next_depth(states: np.ndarray, work: Workspace, done: int) -> tuple[int, np
 @kernel
 def emit(states: np.ndarray, arcs: np.ndarray, work: Workspace, scores: np.ndarray, beam: float) -> None:
     """Consume a frame: every token takes its self-loop and offers its arcs to their targets."""
-    status, tokens, moves, chosen = work.status[0], work.tokens, work.moves, work.chosen
-    stay_costs, num_emitting = work.stay_costs, uint64(status.num_emitting)
-    best = INFINITY
-    for i in range(num_emitting):
-        state = states[tokens[i].state]
-        stay_costs[i] = tokens[i].cost + state.loop_cost - scores[state.column]
-        best = min(best, stay_costs[i])
-    limit = best + float32(beam)
-
-    # Most states have one emitting arc. Taking every first arc now leaves few loops to mispredict.
-    num_moves = branching = uint64(0)
-    for i in range(uint64(status.num_tokens)):
-        token = tokens[i]
-        state = states[token.state]
-        arc = arcs[min(state.first_arc, uint32(len(arcs) - 1))]
-        exists = state.first_arc < state.first_epsilon
-        cost = token.cost + arc.cost - scores[arc.column * uint32(exists)]
-        _propose(moves[num_moves], i, state.first_arc, cost, token.history)
-        num_moves += uint64(exists & (cost < limit))
-        chosen[branching] = i
-        branching += uint64(state.first_arc + ONE < state.first_epsilon)
-    for i in chosen[:branching]:
-        token = tokens[i]
-        for a in range(states[token.state].first_arc + ONE, uint64(states[token.state].first_epsilon)):
-            cost = token.cost + arcs[a].cost - scores[arcs[a].column]
-            _propose(moves[num_moves], i, a, cost, token.history)
-            num_moves += uint64(cost < limit)
-
-    for i in range(num_emitting):
-        tokens[i].cost = stay_costs[i]
-    status.num_tokens = status.num_looping = num_emitting
-    status.num_moves = num_moves
-    status.best = min(best, recombine(arcs, work, uint64(0)))
+    status, tokens = work.status[0], work.tokens
+    best = price_self_loops(states, work, scores)
+    offer_arcs(states, arcs, work, scores, best + float32(beam))
+    for i in range(uint64(status.num_emitting)):
+        tokens[i].cost = work.stay_costs[i]
+    for i in range(uint64(status.num_emitting), uint64(status.num_tokens)):
+        work.slots[tokens[i].state] = VACANT
+    status.num_tokens = status.num_looping = status.num_emitting
+    status.best = min(best, recombine(states, arcs, work, uint64(0)))
     status.num_emitting = status.num_tokens
     status.frame += 1
+
+
+@inline
+def price_self_loops(states: np.ndarray, work: Workspace, scores: np.ndarray) -> np.float32:
+    """Fill `stay_costs`. Their best, which is returned, sets the beam before any arc is looked at."""
+    tokens, stay_costs, best = work.tokens, work.stay_costs, INFINITY
+    for i in range(uint64(work.status[0].num_emitting)):
+        state = states[tokens[i].state]
+        stay_costs[i] = cost = tokens[i].cost + state.loop_cost - scores[state.column]
+        best = min(best, cost)
+    return best
+
+
+@inline
+def offer_arcs(states: np.ndarray, arcs: np.ndarray, work: Workspace, scores: np.ndarray, limit: float) -> None:
+    """One loop over the emitting arcs of all tokens, since a short loop for each would mostly mispredict.
+
+    The arcs are counted off in a row. `owners` marks where each token's run begins, and is 0 elsewhere.
+    """
+    tokens, moves, owners, shifts = work.tokens, work.moves, work.owners, work.chosen
+    total = uint32(0)
+    for i in range(uint64(work.status[0].num_tokens)):
+        first, end = states[tokens[i].state].first_arc, states[tokens[i].state].first_epsilon
+        prefetch(arcs, first)
+        owners[total], shifts[i] = i, first - total
+        total = uint32(total + end - first)
+    count, owner = uint64(0), uint32(0)
+    for place in range(total):
+        owner, owners[place] = max(owner, owners[place]), 0
+        a = uint32(place + shifts[owner])
+        cost = tokens[owner].cost + arcs[a].cost - scores[arcs[a].column]
+        _propose(moves[count], owner, a, cost, tokens[owner].history)
+        count += uint64(cost < limit)
+    owners[total], work.status[0].num_moves = 0, count
+
+
+@inline
+def _place(token: np.record, state: int, cost: float, history: int, output: int) -> None:
+    token.state, token.cost, token.history, token.output = state, cost, history, output
 
 
 @inline
@@ -197,21 +213,21 @@ def _propose(move: np.record, source: int, arc: int, cost: float, history: int) 
 
 
 @kernel
-def recombine(arcs: np.ndarray, work: Workspace, first_move: np.uint64) -> np.float32:
+def recombine(states: np.ndarray, arcs: np.ndarray, work: Workspace, first_move: np.uint64) -> np.float32:
     """Give each move's target a token, keeping the cheaper where it has one. Returns the best cost."""
     status, tokens, slots, moves = work.status[0], work.tokens, work.slots, work.moves
     count, best = uint64(status.num_tokens), INFINITY
     for m in range(first_move, uint64(status.num_moves)):
         move = moves[m]
         arc = arcs[move.arc]
-        spare = tokens[count]
-        spare.state, spare.cost = arc.target, INFINITY
-        slot = min(uint64(slots[arc.target]), count)
-        slot = slot if tokens[slot].state == arc.target else count
-        slots[arc.target] = slot
+        target, cost = arc.target, move.cost
+        tokens[count].cost = INFINITY
+        slot = min(uint64(slots[target]), count)
+        slots[target] = slot
+        prefetch(states, target)
         count += uint64(slot == count)
-        token = tokens[slot if move.cost < tokens[slot].cost else count]  # a loser lands on the spare
-        token.cost, token.history, token.output = move.cost, move.history, arc.output
-        best = min(best, move.cost)
+        winner = select(cost < tokens[slot].cost, slot, count)  # a loser lands just past the live tokens
+        _place(tokens[winner], target, cost, move.history, arc.output)
+        best = min(best, cost)
     status.num_tokens = count
     return best

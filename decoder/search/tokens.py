@@ -16,6 +16,7 @@ from decoder.search.steps import (
     NOTHING,
     STATUS,
     TOKEN,
+    VACANT,
     Workspace,
     choose_beam,
     emit,
@@ -39,10 +40,11 @@ class TokenSearch:
         self._work = Workspace(
             status=np.zeros(1, STATUS),
             tokens=np.empty(room, TOKEN),
-            slots=np.zeros(room, np.uint32),
+            slots=np.full(room, VACANT),
             moves=np.empty(graph.num_arcs + 1, MOVE),
             stay_costs=np.empty(room, np.float32),
             chosen=np.empty(room, np.uint32),
+            owners=np.zeros(graph.num_arcs + 1, np.uint32),
             histogram=np.empty(BINS, np.int32),
             table=np.empty(room + 2 * _ENTRIES_BETWEEN_COLLECTIONS, ENTRY),
         )
@@ -51,6 +53,7 @@ class TokenSearch:
 
     def reset(self) -> None:
         """Begin a new utterance."""
+        self._vacate()
         self._work.status.fill(0)
         status, pruning, most = self._status, self.pruning, self.graph.num_states
         status["beam"], status["detail"] = np.clip(pruning.beam, 1e-6, LARGEST_COST), self.detail
@@ -103,7 +106,11 @@ class TokenSearch:
             _close(self.graph.states, self.graph.arcs, work)
             yield work.tokens[: self._status["num_tokens"]]
         finally:
+            self._vacate()  # pruning, which comes next, fills the slots again
             work.status[:], work.tokens[: len(tokens)], work.moves[: len(moves)] = status, tokens, moves
+
+    def _vacate(self) -> None:
+        self._work.slots[self._work.tokens["state"][: self._status["num_tokens"]]] = VACANT
 
     def _make_room(self) -> None:
         """Leave the table below `_collect_at`, with space beyond it for an entry from every state."""

@@ -78,6 +78,7 @@ class TrellisSearch(TokenSearch):
             return None
         graph, counts = self.graph, self._table.counts[0]
         _settle(graph.states, graph.arcs, self._work, self._table, np.inf)
+        self._vacate()
         self._status["num_tokens"] = self._status["num_emitting"] = self._status["num_moves"] = 0
 
         def ending_costs() -> np.ndarray:
@@ -175,7 +176,7 @@ def _link(
     slot = min(uint64(work.slots[state]), live)
     link, slack = table.links[index], cost - work.tokens[slot].cost
     link.source, link.target, link.arc, link.slack = source, here + slot, int32(arc), slack
-    return uint64((slot < live) & (work.tokens[slot].state == state) & (slack < table.counts[0].beam))
+    return uint64((slot < live) & (slack < table.counts[0].beam))
 
 
 @kernel
