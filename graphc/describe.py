@@ -23,6 +23,12 @@ def describe(grammar: Grammar, parts: Parts, phones: PhonesInContext, labels: np
         labels, names = labels.copy(), phones.pdf_names(units)
         pdfs, labels["pdf"][1:] = np.unique(labels["pdf"][1:], return_inverse=True)
         metadata["pdf_names"], num_pdfs = [names[pdf] for pdf in pdfs.tolist()], len(pdfs)
+    elif units.context != "ctc":
+        lengths = (units.hmm_pdfs >= 0).sum(axis=1).tolist()
+        owners = zip(units.phones, lengths, strict=True)
+        metadata["pdf_names"] = [
+            f"{phone}.{state + 1}" for phone, length in owners for state in range(length)
+        ]
     return {
         "labels": labels,
         "num_pdfs": num_pdfs,

@@ -1,7 +1,8 @@
 """C composed with LG, built only where LG can go.
 
 A state remembers the last two phones, so a unit comes out one phone late, when its right neighbour
-is known. Disambiguation symbols have done their work by now, and become epsilons.
+is known; monophones and whole words need not wait. Disambiguation symbols have done their work by now,
+and become epsilons.
 """
 
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from decoder.jit import kernel
 from decoder.units import Position, Units
 from graphc.fst import ArrayFst
 from graphc.symbols import PAUSE, POSITIONS, Alphabet, phone_of, position_of, symbol
+from graphc.topology.ctc import blank_of
 
 EDGE = 0  # the symbol before the first phone, and after the last
 
@@ -69,13 +71,15 @@ def expand_context(lg: ArrayFst, units: Units) -> tuple[ArrayFst, PhonesInContex
     first = pause if units.context == "diphone" else EDGE
     context = context_phones(units)
     minds_left = (position_of(np.arange(num_symbols)) != PAUSE) & (units.table.shape[1] > 1)
+    waits = units.context not in ("monophone", "word")
     first_arc, arcs, final_cost, keys = _expand(
-        lg.first_arc, lg.arcs, lg.final_cost, lg.start, first, context, minds_left
+        lg.first_arc, lg.arcs, lg.final_cost, lg.start, first, context, minds_left, waits
     )
     left, centre, right = np.unravel_index(keys, (num_symbols,) * 3)
-    return ArrayFst(0, first_arc, arcs, final_cost), look_up(
-        units, left, centre, np.where(right, right, pause)
-    )
+    # A CTC token must not look repeated just because the utterance ends after it.
+    last = symbol(units.phones.index(blank_of(units.phones)), PAUSE) if units.context == "ctc" else pause
+    phones = look_up(units, left, centre, np.where(right, right, last))
+    return ArrayFst(0, first_arc, arcs, final_cost), phones
 
 
 def context_phones(units: Units) -> np.ndarray:
@@ -118,6 +122,7 @@ def _expand(
     first_centre: int,
     context: np.ndarray,
     minds_left: np.ndarray,
+    waits: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Breadth-first over (LG state, left phone, centre symbol), each packed into one number."""
     size, silence, finished = len(context), context[EDGE], len(lg_final_cost)
@@ -138,12 +143,13 @@ def _expand(
                 target = finished * size * size
             else:
                 right, arc.output, arc.cost = lg_arcs[a].input, lg_arcs[a].output, lg_arcs[a].cost
-                if right >= size:
+                if right >= size or not waits:
                     target = (lg_arcs[a].target * size + left) * size + centre
                 else:
                     next_left = context[centre] if minds_left[right] else silence
                     target = (lg_arcs[a].target * size + next_left) * size + right
-            unit = -1 if right >= size or centre == EDGE else (left * size + centre) * size + right
+            due, after = (centre, right) if waits else (right, EDGE)
+            unit = -1 if right >= size or due == EDGE else (left * size + due) * size + after
             arc.input = label_of.setdefault(unit, len(label_of))
             arc.target = state_of.setdefault(target, len(queue))
             if arc.target == len(queue):
