@@ -1,0 +1,121 @@
+"""C as a transducer of its own, from phones in context to phones, for the plain recipe and for drawing."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pynini
+
+from decoder.units import Position, Units
+from graphc.fst import ArrayFst
+from graphc.symbols import PAUSE, Alphabet, phone_of, position_of, symbol
+from graphc.topology.ctc import blank_of
+
+_EDGE = 0  # stands before the first symbol and after the last
+_END = "end"
+
+
+class PhoneInContext(NamedTuple):
+    left: int  # a phone
+    centre: int  # a symbol
+    right: int  # a symbol
+
+    def hmm(self, units: Units) -> int:
+        phone, position = phone_of(self.centre), position_of(self.centre)
+        if position == PAUSE and units.context not in ("diphone", "ctc"):
+            return int(units.independent[phone])
+        table = np.broadcast_to(units.table, (len(Position), *[len(units.phones)] * 3))
+        place = Position.SINGLE if position == PAUSE else position
+        return int(table[place, self.left, phone, _as_neighbour(self.right, units)])
+
+
+class Transducer:
+    """A pynini FST whose states and inputs are numbered as they are first named.
+
+    The inputs that are strings stand for no sound: "" is epsilon, and the others disambiguate.
+    """
+
+    def __init__(self, start: Hashable) -> None:
+        self.fst = pynini.Fst()
+        self.states: dict[Any, int] = defaultdict(self.fst.add_state)
+        self.inputs: dict[Any, int] = {"": 0}
+        self.fst.set_start(self.states[start])
+
+    def add_arc(
+        self, source: Hashable, target: Hashable, reads: Hashable, writes: int, cost: float = 0.0
+    ) -> None:
+        label = self.inputs.setdefault(reads, len(self.inputs))
+        self.fst.add_arc(self.states[source], pynini.Arc(label, writes, cost, self.states[target]))
+
+    def set_final(self, state: Hashable) -> None:
+        self.fst.set_final(self.states[state])
+
+
+def context_transducer(lexicon: ArrayFst, units: Units) -> Transducer:
+    """C over the contexts that L can put together. Its states are (left phone, centre symbol).
+
+    A unit is read when its right neighbour is written, so the last one is read on an arc of its own.
+    """
+    alphabet, silence = Alphabet(units.phones), units.phones.index(units.silence)
+    followers = _followers(lexicon, alphabet.first_disambiguator)
+    marks = [s for s in np.unique(lexicon.arcs["input"]).tolist() if s >= alphabet.first_disambiguator]
+    start = (silence, _EDGE)
+    C, states = Transducer(start), [start]
+    if units.context in ("monophone", "word"):
+        C.set_final(start)
+        for centre in sorted(set(followers) - {_EDGE}):
+            C.add_arc(start, start, _unit(silence, centre, _EDGE, units), centre)
+    else:
+        C.set_final(_END)
+        for left, centre in states:
+            next_left = _as_neighbour(centre, units) if centre and units.context == "triphone" else silence
+            for right in sorted(followers[centre]):
+                target = (silence if position_of(right) == PAUSE else next_left, right)
+                if right != _EDGE and target not in C.states:
+                    states.append(target)
+                C.add_arc((left, centre), target if right else _END, _unit(left, centre, right, units), right)
+    for state in states:
+        for mark in marks:
+            C.add_arc(state, state, alphabet.name(mark), mark)
+    return C
+
+
+def _unit(left: int, centre: int, right: int, units: Units) -> PhoneInContext | str:
+    outside = symbol(
+        units.phones.index(blank_of(units.phones) if units.context == "ctc" else units.silence), PAUSE
+    )
+    if units.context == "diphone":  # it straddles two phones, so one leads in from the silence outside
+        return PhoneInContext(left, centre or outside, right or outside)
+    if centre == _EDGE:
+        return ""
+    has_context = position_of(centre) != PAUSE or units.context == "ctc"
+    neighbour = _as_neighbour(right if right and has_context else outside, units)
+    return PhoneInContext(left, centre, symbol(neighbour, Position.INTERNAL))
+
+
+def _as_neighbour(label: int, units: Units) -> int:
+    """Pauses and noises count as silence. In CTC every token stands for itself."""
+    phone = phone_of(label)
+    is_quiet = position_of(label) == PAUSE or units.phones[phone] in units.noises.values()
+    return units.phones.index(units.silence) if is_quiet and units.context != "ctc" else phone
+
+
+def _followers(lexicon: ArrayFst, first_disambiguator: int) -> dict[int, set[int]]:
+    """The symbols that can come next after each, looking past disambiguation symbols."""
+    followers: dict[int, set[int]] = {_EDGE: set()}
+    first_arc, arcs = lexicon.first_arc.tolist(), lexicon.arcs[["input", "target"]].tolist()
+    pending = [(_EDGE, lexicon.start)]
+    seen = set(pending)
+    for last, state in pending:
+        following = followers.setdefault(last, set())
+        if lexicon.final_cost[state] < np.inf:
+            following.add(_EDGE)
+        for label, target in arcs[first_arc[state] : first_arc[state + 1]]:
+            if label < first_disambiguator:
+                following.add(label)
+            step = (label if label < first_disambiguator else last, target)
+            if step not in seen:
+                seen.add(step)
+                pending.append(step)
+    return followers
