@@ -1,0 +1,20 @@
+from typing import Any
+
+import click
+
+from graphc.cli.common import compile_options, given
+
+
+@click.command()
+@click.argument("graph", metavar="GRAPH|SOURCE")
+@click.option("--output", "-o", required=True, metavar="DIR", help="The folder to write into.")
+@compile_options
+def command(graph: str, output: str, **options: Any) -> None:
+    """Write a graph as OpenFst files, for Kaldi.
+
+    They are HCLG.fst, G.fst, words.txt and pdfs.txt. An input label of HCLG is a pdf plus one.
+    """
+    from graphc.export import export_graph
+    from graphc.sources import as_graph
+
+    export_graph(as_graph(graph, **given(options)), output)

@@ -1,0 +1,124 @@
+"""What a graph or a model holds, as plain data and as text."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from decoder.acoustic.model import DEFAULT_MODEL, AcousticModel, load_model
+from decoder.acoustic.model import FORMAT_VERSION as MODEL_VERSION
+from decoder.archive import archive_kind, read_archive
+from decoder.errors import GraphcError
+from decoder.files import PathLike
+from decoder.graph import FORMAT_VERSION as GRAPH_VERSION
+from decoder.graph import Graph, load_graph
+
+_MOST_LISTED = 60
+_KEY_WIDTH = 24
+
+
+def info(thing: Graph | AcousticModel | PathLike) -> dict[str, Any]:
+    """Facts fit for JSON about a graph or a model, or its file, or a Sphinx folder, or "en-us"."""
+    if isinstance(thing, Graph):
+        return {"type": "graph", **_of_graph(thing)}
+    if isinstance(thing, AcousticModel):
+        return {"type": "model", **_of_model(thing)}
+    path = Path(thing)
+    if thing == DEFAULT_MODEL or path.is_dir():
+        return {"type": "model", "format": "sphinx", **_of_model(load_model(thing))}
+    if not path.exists():
+        raise GraphcError(f"no such file; give a graph, a model, a Sphinx folder or {DEFAULT_MODEL}", path)
+    if (kind := archive_kind(path)) is None:
+        raise GraphcError("this is no graph or model; if it is a grammar, run `graphc compile` first", path)
+    is_model = kind == "model"
+    facts = info(load_model(path) if is_model else load_graph(path))
+    with read_archive(path, kind, MODEL_VERSION if is_model else GRAPH_VERSION) as archive:
+        return {"type": kind, "format_version": archive.version, "bytes": path.stat().st_size} | facts
+
+
+def _of_graph(graph: Graph) -> dict[str, Any]:
+    settings = {key: value for key, value in graph.metadata.items() if key != "pdf_names"}
+    about = {key: settings.pop(key, None) for key in ("source", "kind", "context", "units", "model")}
+    stages = [dict(zip(("name", "states", "arcs"), row, strict=True)) for row in settings.pop("stages", ())]
+    return {
+        "source": about.pop("source"),
+        "kind": about.pop("kind"),
+        "states": graph.num_states,
+        "non_emitting_states": graph.num_non_emitting,
+        "final_states": int(np.count_nonzero(graph.final_cost < np.inf)),
+        "arcs": graph.num_arcs,
+        "words": len(graph.words) - 1,
+        "phones": len(graph.phones),
+        "pdfs": graph.num_pdfs,
+        "pdfs_used": len(graph.pdfs),
+        **about,
+        "settings": settings,
+        "stages": stages,
+    }
+
+
+def _of_model(model: AcousticModel) -> dict[str, Any]:
+    units, mixtures = model.units, model.mixtures
+    codebooks, gaussians, dimension = mixtures.means.shape
+    # A continuous model pads its smaller codebooks with Gaussians that no pdf weighs.
+    weighed = np.zeros((codebooks, *mixtures.weights.shape[1:]), bool)
+    np.logical_or.at(weighed, mixtures.pdf_codebook, mixtures.weights > 0)
+    front_end = asdict(model.front_end)
+    front_end["transform"] = list(np.shape(front_end["transform"])) if front_end["transform"] else None
+    return {
+        "name": model.name,
+        "location": model.location,
+        "fingerprint": model.fingerprint,
+        "context": units.context,
+        "phones": list(units.phones),
+        "silence": units.silence,
+        "noises": dict(units.noises),
+        "units": {
+            "contexts_seen": int(np.count_nonzero(units.seen)),
+            "contexts_backed_off": int(np.count_nonzero(~units.seen)),
+            "hmms": len(units.hmm_pdfs),
+            "states_per_hmm": sorted({topology.num_states for topology in units.topologies}),
+        },
+        "pdfs": int(units.num_pdfs),
+        "gaussians": {
+            "total": int(weighed.sum()),
+            "codebooks": codebooks,
+            "per_codebook": gaussians,
+            "streams": list(mixtures.stream_sizes),
+            "dimension": dimension,
+        },
+        "front_end": front_end,
+        "metadata": dict(model.metadata),
+    }
+
+
+def as_text(facts: Mapping[str, Any]) -> str:
+    """The result of `info`, one fact a line."""
+    return "\n".join(_lines(facts, ""))
+
+
+def _lines(facts: Mapping[str, Any], indent: str) -> Iterator[str]:
+    for key, value in facts.items():
+        heading = indent + key.replace("_", " ")
+        if isinstance(value, Mapping) and value:
+            yield heading
+            yield from _lines(value, indent + "  ")
+        elif key == "stages" and value and not indent:
+            yield heading
+            for stage in value:
+                yield f"  {stage['name']:<12}{stage['states']:>11,} states{stage['arcs']:>12,} arcs"
+        else:
+            yield f"{heading:<{_KEY_WIDTH - 1}} {_shown(value)}"
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list | tuple) and value:
+        more = f" ... ({len(value):,} in all)" if len(value) > _MOST_LISTED else ""
+        return " ".join(map(_shown, value[:_MOST_LISTED])) + more
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | float):
+        return f"{value:,}" if isinstance(value, int) else f"{value:g}"
+    return str(value) if value else "none"

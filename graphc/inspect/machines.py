@@ -1,0 +1,95 @@
+"""Every stage of the recipe in the one form that can be drawn; here, those that a compiled graph holds."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from decoder.graph import BOUNDARY_BITS, BOUNDARY_MASK, Boundary, Graph
+from decoder.word_graph import WordGraph
+from graphc.inspect.dot import Label
+from graphc.inspect.names import pdf_names
+
+EPSILON = "ε"
+
+
+def probability(cost: float) -> str:
+    """Nothing for a certainty."""
+    text = f"{math.exp(-cost):.3g}" if abs(cost) < 700 else f"exp({-cost:.0f})"
+    return "" if text == "1" else text
+
+
+def plain_cost(cost: float) -> str:
+    return f"{cost:.2f}" if abs(cost) >= 0.005 else ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Machine:
+    """Arrays for finding one's way, and functions for the words on the few states and arcs that are drawn."""
+
+    title: str
+    legend: str
+    start: int = 0
+    first_arc: np.ndarray
+    targets: np.ndarray
+    costs: np.ndarray
+    final_cost: np.ndarray
+    words: Sequence[str] = ()  # none where the machine writes no words
+    arc_word: np.ndarray | None = None
+    label: Callable[[int], Label]  # of an arc
+    begins: Callable[[int], Boundary] = lambda arc: Boundary.NONE
+    weight: Callable[[float], str] = probability
+    state_name: Callable[[int], str] = lambda state: ""
+    loop_cost: Callable[[int], float] = lambda state: math.inf  # of a self-loop that is not among the arcs
+
+    @property
+    def num_states(self) -> int:
+        return len(self.final_cost)
+
+    def source(self, arc: int) -> int:
+        return int(np.searchsorted(self.first_arc, self.first_arc.dtype.type(arc), "right")) - 1
+
+
+def grammar_machine(G: WordGraph, name: str) -> Machine:
+    def label(arc: int) -> Label:
+        word = G.words[G.arc_word[arc]]
+        return Label("" if word else EPSILON, word, probability(G.arc_cost[arc]))
+
+    return Machine(
+        title=f"G of {name}",
+        legend="Arcs: word and probability.",
+        first_arc=G.first_arc,
+        targets=G.arc_target,
+        costs=G.arc_cost,
+        final_cost=G.final_cost,
+        words=G.words,
+        arc_word=G.arc_word,
+        label=label,
+    )
+
+
+def graph_machine(graph: Graph, name: str) -> Machine:
+    pdfs, arcs = pdf_names(graph), graph.arcs
+    arc_word = arcs["output"] >> BOUNDARY_BITS
+
+    def state_name(state: int) -> str:
+        return pdfs[graph.labels["pdf"][row]] if (row := graph.state_label[state]) else ""
+
+    emitted = "phone.state/pdf" if graph.metadata.get("model") else "the pdf or token that they emit"
+    return Machine(
+        title=f"HCLG of {name}",
+        legend=f"Boxes: {emitted}. Circles emit nothing. Weights are costs.\n"
+        "A word begins on a thick arc and a pause on a dashed one; a word's label may stand elsewhere.",
+        first_arc=np.ascontiguousarray(graph.states["first_arc"]),
+        targets=np.ascontiguousarray(arcs["target"]),
+        costs=arcs["cost"],
+        final_cost=graph.final_cost,
+        words=graph.words,
+        arc_word=arc_word,
+        label=lambda arc: Label("", graph.words[arc_word[arc]], plain_cost(arcs["cost"][arc])),
+        begins=lambda arc: Boundary(arcs["output"][arc] & BOUNDARY_MASK),
+        weight=plain_cost,
+        state_name=state_name,
+        loop_cost=lambda state: graph.states["loop_cost"][state] if graph.state_label[state] else math.inf,
+    )

@@ -1,0 +1,130 @@
+"""The stages between G and HCLG, built by the plain recipe so that each is a transducer of its own.
+
+The language model's weight and the word penalty are left out, so weights read as probabilities.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from decoder.graph import Boundary
+from decoder.units import Position, Units
+from graphc.context.expand import look_up
+from graphc.context.transducer import PhoneInContext, Transducer, context_transducer
+from graphc.fst import ArrayFst
+from graphc.grammar import Grammar
+from graphc.grammar.transducer import grammar_transducer
+from graphc.inspect.dot import Label
+from graphc.inspect.machines import EPSILON, Machine, probability
+from graphc.lexicon.transducer import lexicon_transducer
+from graphc.parts import Parts
+from graphc.plain import composed, inputs_used, optimized
+from graphc.symbols import PAUSE, Alphabet, position_of
+from graphc.topology.transducer import Step, cost_of, hmm_transducer
+
+_POSITIONS = "_B, _I, _E and _S: a phone begins, is inside, ends or is a word. #n disambiguates."
+_BEGINS = {Position.BEGIN: Boundary.WORD, Position.SINGLE: Boundary.WORD, PAUSE: Boundary.PAUSE}
+
+
+def stage_machine(stage: str, grammar: Grammar, parts: Parts) -> Machine:
+    """`stage` is L, LG, C, CLG or H."""
+    title, words, units = f"{stage} of {grammar.name}", grammar.acceptor.words, parts.units
+    G = grammar_transducer(grammar.acceptor)
+    L = lexicon_transducer(parts.pronounce(grammar), G, parts.pauses, parts.alphabet)
+    if stage == "L":
+        return _phones_to_words(title, ArrayFst.from_pynini(L.to_pynini().connect()), words, parts.alphabet)
+    if stage == "C":
+        return _context_machine(title, context_transducer(L, units), units)
+    LG = optimized(composed(L.scaled(1).to_pynini(), G.scaled(1).to_pynini()))
+    if stage == "LG":
+        return _phones_to_words(title, ArrayFst.from_pynini(LG), words, parts.alphabet)
+    C = context_transducer(L, units)
+    CLG = composed(C.fst, LG)
+    if stage == "CLG":
+        return _to_words(title, "unit", ArrayFst.from_pynini(CLG), _unit_names(C, units), words)
+    return _hmm_machine(title, hmm_transducer(inputs_used(C, CLG), units), _unit_names(C, units), units)
+
+
+def _machine(title: str, legend: str, fst: ArrayFst, texts: Callable[[int, int], tuple[str, str]]) -> Machine:
+    def label(arc: int) -> Label:
+        reads, writes, cost, _ = fst.arcs[arc].tolist()
+        return Label(*texts(reads, writes), probability(cost))
+
+    return Machine(
+        title=title,
+        legend=legend,
+        start=fst.start,
+        first_arc=fst.first_arc,
+        targets=np.ascontiguousarray(fst.arcs["target"]),
+        costs=fst.arcs["cost"],
+        final_cost=fst.final_cost,
+        label=label,
+    )
+
+
+def _to_words(
+    title: str, what: str, fst: ArrayFst, name: Callable[[int], str], words: Sequence[str]
+) -> Machine:
+    def texts(reads: int, writes: int) -> tuple[str, str]:
+        return name(reads) or EPSILON, words[writes] if writes < len(words) else f"#{writes - len(words)}"
+
+    machine = _machine(title, f"Arcs: {what}, word and probability.\n{_POSITIONS}", fst, texts)
+    return replace(machine, words=words, arc_word=fst.arcs["output"])
+
+
+def _phones_to_words(title: str, fst: ArrayFst, words: Sequence[str], alphabet: Alphabet) -> Machine:
+    def begins(arc: int) -> Boundary:
+        reads = int(fst.arcs["input"][arc])
+        is_phone = 0 < reads < alphabet.first_disambiguator
+        return _BEGINS.get(position_of(reads), Boundary.NONE) if is_phone else Boundary.NONE
+
+    return replace(_to_words(title, "phone", fst, alphabet.name, words), begins=begins)
+
+
+def _unit_names(C: Transducer, units: Units) -> Callable[[int], str]:
+    inputs = list(C.inputs)
+
+    def name(label: int) -> str:
+        unit: PhoneInContext | str = inputs[label]
+        return unit if isinstance(unit, str) else look_up(units, *np.array([unit]).T).name(0, units)
+
+    return name
+
+
+def _context_machine(title: str, C: Transducer, units: Units) -> Machine:
+    unit_name, phone_name, states = _unit_names(C, units), Alphabet(units.phones).name, list(C.states)
+
+    def state_name(state: int) -> str:
+        if isinstance(states[state], str) or not states[state][1]:
+            return ""
+        left, centre = states[state]
+        has_left = units.context == "triphone" and position_of(centre) != PAUSE
+        return f"{units.phones[left]} {phone_name(centre)}" if has_left else phone_name(centre)
+
+    machine = _machine(
+        title,
+        f"Boxes: the last phones written. Arcs: unit read and phone written.\n{_POSITIONS}",
+        ArrayFst.from_pynini(C.fst),
+        lambda reads, writes: (unit_name(reads) or EPSILON, phone_name(writes)),
+    )
+    return replace(machine, state_name=state_name)
+
+
+def _hmm_machine(title: str, H: Transducer, unit_name: Callable[[int], str], units: Units) -> Machine:
+    fst, inputs = ArrayFst.from_pynini(H.fst), list(H.inputs)
+    entering = zip(fst.arcs["target"].tolist(), (inputs[label] for label in fst.arcs["input"]), strict=True)
+    emits = {state: step.into for state, step in entering if isinstance(step, Step)}
+
+    def texts(reads: int, writes: int) -> tuple[str, str]:
+        return inputs[reads] if isinstance(inputs[reads], str) else "", unit_name(writes)
+
+    def state_name(state: int) -> str:
+        into = emits.get(state)
+        return f"{units.phones[into.phone]}.{into.state + 1}/{into.pdf}" if into else ""
+
+    return replace(
+        _machine(title, "Boxes: phone.state/pdf. Arcs: unit and probability.", fst, texts),
+        state_name=state_name,
+        loop_cost=lambda state: cost_of(emits[state].loop_probability(units) if state in emits else 0),
+    )
