@@ -1,5 +1,6 @@
 """Gaussian mixtures with diagonal covariances, and the plain formula that `Scorer` approximates."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
@@ -11,6 +12,8 @@ from decoder.errors import GraphcError
 MAX_STREAMS = 4
 MAX_MAGNITUDE = 1e6
 MIN_VARIANCE = 1e-12
+
+_SAVED_TYPES = {"means": np.float32, "variances": np.float32, "weights": np.float32, "pdf_codebook": np.int32}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,16 @@ class GaussianMixtures:
     def streams(self) -> list[slice]:
         """The feature columns of each stream."""
         return [slice(*ends) for ends in pairwise(accumulate(self.stream_sizes, initial=0))]
+
+    def arrays(self, prefix: str = "") -> dict[str, np.ndarray]:
+        """For `write_archive`, under names that start with `prefix`."""
+        return {prefix + name: np.asarray(getattr(self, name), dtype) for name, dtype in _SAVED_TYPES.items()}
+
+    @classmethod
+    def from_arrays(
+        cls, arrays: Mapping[str, np.ndarray], stream_sizes: tuple[int, ...], prefix: str = ""
+    ) -> "GaussianMixtures":
+        return cls(**{name: arrays[prefix + name] for name in _SAVED_TYPES}, stream_sizes=stream_sizes)
 
     def log_likelihoods(self, features: np.ndarray) -> np.ndarray:
         """Exact and slow: [frames, dimension] features give [frames, pdfs] natural logs in float64."""

@@ -21,12 +21,7 @@ from decoder.units import Units
 
 DEFAULT_MODEL = "en-us"
 FORMAT_VERSION = 1
-_MIXTURE_TYPES = {
-    "means": np.float32,
-    "variances": np.float32,
-    "weights": np.float32,
-    "pdf_codebook": np.int32,
-}
+_NORMALIZED = "normalized."
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,18 +32,21 @@ class AcousticModel:
     units: Units = field(repr=False)
     mixtures: GaussianMixtures = field(repr=False)
     metadata: Mapping[str, Any] = field(default_factory=dict)  # free JSON: decoding defaults, training notes
+    # From speaker-adaptive training: the same pdfs, for features from which the speaker has been taken out.
+    normalized_mixtures: GaussianMixtures | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         self.units.validate()
-        if self.units.num_pdfs != self.mixtures.num_pdfs:
-            raise GraphcError(
-                f"the model has {self.units.num_pdfs} pdfs but {self.mixtures.num_pdfs} mixtures"
-            )
-        if self.front_end.dimension != self.mixtures.dimension:
-            raise GraphcError(
-                f"the model's front end makes {self.front_end.dimension} features, "
-                f"but its Gaussians have {self.mixtures.dimension} dimensions"
-            )
+        for mixtures in filter(None, (self.mixtures, self.normalized_mixtures)):
+            if self.units.num_pdfs != mixtures.num_pdfs:
+                raise GraphcError(
+                    f"the model has {self.units.num_pdfs} pdfs but {mixtures.num_pdfs} mixtures"
+                )
+            if self.front_end.dimension != mixtures.dimension:
+                raise GraphcError(
+                    f"the model's front end makes {self.front_end.dimension} features, "
+                    f"but its Gaussians have {mixtures.dimension} dimensions"
+                )
 
     @cached_property
     def fingerprint(self) -> str:
@@ -64,8 +62,9 @@ class AcousticModel:
     def save(self, path: PathLike) -> None:
         """Write one file that `load_model` reads. The same model always gives the same bytes."""
         units, arrays = self.units.to_archive()
-        for name, dtype in _MIXTURE_TYPES.items():
-            arrays[name] = np.asarray(getattr(self.mixtures, name), dtype)
+        arrays |= self.mixtures.arrays()
+        if self.normalized_mixtures:
+            arrays |= self.normalized_mixtures.arrays(_NORMALIZED)
         contents = {
             "name": self.name,
             "front_end": asdict(self.front_end),
@@ -123,14 +122,15 @@ def _load_folder(folder: Path, name: str, location: str) -> AcousticModel:
 def _load_file(path: Path) -> AcousticModel:
     with read_archive(path, "model", FORMAT_VERSION) as archive:
         contents, arrays = archive.metadata, archive.arrays
+        streams = tuple(contents["stream_sizes"])
         return AcousticModel(
             name=str(contents["name"]),
             location=str(path.resolve()),
             front_end=FrontEnd.from_settings(contents["front_end"]),
             units=Units.from_archive(contents["units"], arrays),
-            mixtures=GaussianMixtures(
-                **{name: arrays[name] for name in _MIXTURE_TYPES},
-                stream_sizes=tuple(contents["stream_sizes"]),
-            ),
+            mixtures=GaussianMixtures.from_arrays(arrays, streams),
             metadata=dict(contents["metadata"]),
+            normalized_mixtures=GaussianMixtures.from_arrays(arrays, streams, _NORMALIZED)
+            if f"{_NORMALIZED}means" in arrays
+            else None,
         )

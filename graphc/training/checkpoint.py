@@ -1,0 +1,66 @@
+"""The model in the making, and the file from which an interrupted run takes it up again."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from decoder.acoustic.mixtures import GaussianMixtures
+from decoder.archive import read_archive, write_archive
+from decoder.errors import GraphcError
+
+_KIND, _VERSION = "checkpoint", 1
+_PLAIN = "plain."
+
+History = tuple[tuple[str, float], ...]  # for each iteration, its stage and the log-likelihood of a frame
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    mixtures: GaussianMixtures
+    transitions: np.ndarray
+    tying: np.ndarray  # the pdf of each untied state
+    history: History = ()
+    # Once `mixtures` are for features normalized by speaker:
+    transforms: np.ndarray | None = None
+    plain_mixtures: GaussianMixtures | None = None
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    path: Path | None  # None keeps nothing
+    fingerprint: str  # of the data and settings
+
+    def save(self, draft: Draft) -> None:
+        if self.path is None:
+            return
+        arrays = {"transitions": draft.transitions, "tying": draft.tying, **draft.mixtures.arrays()}
+        if draft.transforms is not None and draft.plain_mixtures:
+            arrays |= {"transforms": draft.transforms, **draft.plain_mixtures.arrays(_PLAIN)}
+        write_archive(
+            self.path, _KIND, _VERSION, {"fingerprint": self.fingerprint, "history": draft.history}, arrays
+        )
+
+    def load(self) -> Draft | None:
+        if self.path is None or not self.path.exists():
+            return None
+        with read_archive(self.path, _KIND, _VERSION) as archive:
+            if archive.metadata["fingerprint"] != self.fingerprint:
+                raise GraphcError(
+                    "this checkpoint is from a run with other settings or data; "
+                    "repeat that run to finish it, or delete this file to start afresh"
+                )
+            arrays = {name: array.copy() for name, array in archive.arrays.items()}
+            streams, transforms = (arrays["means"].shape[2],), arrays.get("transforms")
+            return Draft(
+                GaussianMixtures.from_arrays(arrays, streams),
+                arrays["transitions"],
+                arrays["tying"],
+                tuple((str(stage), float(value)) for stage, value in archive.metadata["history"]),
+                transforms,
+                None if transforms is None else GaussianMixtures.from_arrays(arrays, streams, _PLAIN),
+            )
+
+    def remove(self) -> None:
+        if self.path:
+            self.path.unlink(missing_ok=True)

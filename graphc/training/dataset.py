@@ -1,0 +1,110 @@
+"""A corpus made ready for EM: the features and the graph of every usable utterance."""
+
+import hashlib
+from pathlib import Path
+
+from decoder.acoustic.features import FrontEnd
+from decoder.errors import GraphcError, log
+from decoder.files import PathLike
+from graphc.corpus import Corpus, Utterance
+from graphc.progress import progress
+from graphc.training.passes import Alignments
+from graphc.training.recordings import Recording, Recordings, read_recording
+from graphc.training.spool import Spool
+from graphc.training.transcripts import Readings, TranscriptCompiler, UtteranceGraph
+from graphc.workers import Workers
+
+
+class Dataset:
+    def __init__(
+        self,
+        folder: PathLike,
+        corpus: Corpus,
+        compiler: TranscriptCompiler,
+        front_end: FrontEnd,
+        workers: Workers,
+    ) -> None:
+        self.recordings, self.graphs = Recordings(front_end), Spool()
+        self.skipped: set[str] = set()
+        self._folder = folder
+        self._ids: list[str] = []
+        self._digest = hashlib.sha256()
+        for problem in corpus.problems:
+            self._skip(*problem)
+        readable = self._read_transcripts(corpus, compiler)
+        items = ((utterance.audio, words) for utterance, words in readable)
+        with progress("reading", len(readable)) as advance:
+            results = workers.map(_prepare, (compiler, front_end), items)
+            for (utterance, _), result in zip(readable, results, strict=True):
+                if isinstance(result, GraphcError):
+                    self._skip(utterance.id, result)
+                else:
+                    self._add(utterance, *result)
+                advance()
+        self._require_any(len(self._ids))
+        minutes = sum(self.recordings.lengths) / front_end.frame_rate / 60
+        log.info(
+            "%d utterances, %d speakers, %.1f minutes; %d skipped",
+            *(len(self._ids), self.recordings.num_speakers, minutes, len(self.skipped)),
+        )
+
+    @property
+    def fingerprint(self) -> str:
+        """A digest of all the audio, graphs and speakers."""
+        return self._digest.hexdigest()
+
+    def note_failures(self, alignments: Alignments) -> None:
+        for index in alignments.failed:
+            self._skip(
+                self._ids[index], "its transcript cannot be aligned; the audio may be too short for it"
+            )
+        self._require_any(len(self._ids) - len(alignments.failed))
+
+    def _read_transcripts(
+        self, corpus: Corpus, compiler: TranscriptCompiler
+    ) -> list[tuple[Utterance, list[Readings]]]:
+        readable = []
+        for utterance in corpus.utterances:
+            try:
+                if not (words := compiler.read(utterance.text)):
+                    raise GraphcError("its transcript has no words")
+                readable.append((utterance, words))
+            except GraphcError as error:
+                self._skip(utterance.id, error)
+        if compiler.unknown_words:
+            log.warning(
+                "%d words are not in the lexicon; add them with --lexicon, or have them guessed with --g2p",
+                len(compiler.unknown_words),
+            )
+        return readable
+
+    def _add(self, utterance: Utterance, recording: Recording, graph: UtteranceGraph) -> None:
+        self._ids.append(utterance.id)
+        self.recordings.add(recording, utterance.speaker)
+        self.graphs.append(graph)
+        self._digest.update(f"{recording.checksum} {self.recordings.speakers[-1]}".encode())
+        for array in graph:
+            self._digest.update(array.tobytes())
+
+    def _skip(self, name: str, cause: GraphcError | str) -> None:
+        if name not in self.skipped:
+            self.skipped.add(name)
+            log.warning("skipping %s: %s", name, cause)
+
+    def _require_any(self, usable: int) -> None:
+        if not usable:
+            raise GraphcError("no utterance can be used, for the reasons in the warnings above", self._folder)
+
+
+def _prepare(
+    tools: tuple[TranscriptCompiler, FrontEnd], item: tuple[Path, list[Readings]]
+) -> tuple[Recording, UtteranceGraph] | GraphcError:
+    (compiler, front_end), (audio, words) = tools, item
+    if isinstance(recording := read_recording(front_end, audio), GraphcError):
+        return recording
+    if not recording.is_speech.any():
+        return GraphcError("the audio is digital silence", audio)
+    try:
+        return recording, compiler.compile(words)
+    except GraphcError as error:
+        return error

@@ -1,0 +1,106 @@
+"""Which state emits which frame, and how probably: the E-step for one utterance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder.acoustic.mixtures import GaussianMixtures
+from decoder.acoustic.model import AcousticModel
+from decoder.acoustic.scorer import Scorer
+from decoder.graph import Graph
+from decoder.search.forward import Posteriors, posteriors_of
+from decoder.search.path import Pruning
+from decoder.search.trellis import SELF_LOOP, Trellis, TrellisSearch
+from graphc.training.transcripts import UtteranceGraph
+from graphc.training.transitions import as_array
+
+# How far behind the best path another may be and still count. Viterbi training is the limit at zero.
+VITERBI, BAUM_WELCH = 1e-3, 10.0
+
+_PRUNING = Pruning(beam=200.0, max_active=1000, min_active=30)
+_WIDENINGS = (1.0, 3.0, 10.0)
+_GAUSSIAN_BEAM = 12.0
+_BLOCK_FRAMES = 512
+_NEGLIGIBLE = 1e-4
+
+
+class Occupancy(NamedTuple):
+    """A sparse matrix of frames by pdfs."""
+
+    frames: np.ndarray
+    pdfs: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, posteriors: Posteriors, state_pdfs: np.ndarray) -> "Occupancy":
+        frames, states, weights = posteriors.occupancy()
+        kept = weights > _NEGLIGIBLE
+        return cls(frames[kept], state_pdfs[states[kept]], weights[kept])
+
+    @classmethod
+    def empty(cls) -> "Occupancy":
+        return cls(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Occupancy"], first_frames: Sequence[int]) -> "Occupancy":
+        shifted = [part._replace(frames=part.frames + n) for part, n in zip(parts, first_frames, strict=True)]
+        return cls(*map(np.concatenate, zip(*shifted, strict=True)))
+
+    def tied(self, tying: np.ndarray) -> "Occupancy":
+        return self._replace(pdfs=tying[self.pdfs])
+
+    def where(self, kept: np.ndarray) -> "Occupancy":
+        return Occupancy(*(array[kept] for array in self))
+
+
+class Alignment(NamedTuple):
+    occupancy: Occupancy  # of the pdfs that the graph was compiled with, before tying
+    transition_counts: np.ndarray
+    log_likelihood: float
+
+
+@dataclass(frozen=True, eq=False)
+class Aligner:
+    mixtures: GaussianMixtures
+    transitions: np.ndarray
+    tying: np.ndarray  # the mixture of each pdf that the graphs name
+    phones: tuple[str, ...]
+    path_beam: float = BAUM_WELCH
+
+    @classmethod
+    def for_model(cls, model: AcousticModel, path_beam: float = BAUM_WELCH) -> "Aligner":
+        units = model.units
+        tying = np.arange(units.num_pdfs, dtype=np.int32)
+        return cls(model.mixtures, as_array(units.topologies), tying, units.phones, path_beam)
+
+    def align(self, utterance: UtteranceGraph, features: np.ndarray) -> Alignment | None:
+        """None if no path through the graph is as long as the features."""
+        costs = -np.log(np.where(self.transitions > 0, self.transitions, 1))
+        graph = utterance.priced(costs, self.tying, self.phones)
+        scorer = Scorer(self.mixtures, graph.pdfs, beam=_GAUSSIAN_BEAM)
+        if not (trellis := search_trellis(graph, scorer, features, _PRUNING, self.path_beam)):
+            return None
+        posteriors, links = posteriors_of(trellis), trellis.links
+        taken = np.where(
+            links["arc"] == SELF_LOOP,
+            utterance.loop_transition[trellis.nodes["state"][links["source"]]],
+            utterance.arc_transition[links["arc"]],
+        )
+        counts = np.bincount(taken + 1, posteriors.of_links, costs.size + 1)[1:].reshape(costs.shape)
+        occupancy = Occupancy.of(posteriors, utterance.labels["pdf"][utterance.state_label])
+        return Alignment(occupancy, counts, posteriors.log_likelihood)
+
+
+def search_trellis(
+    graph: Graph, scorer: Scorer, features: np.ndarray, pruning: Pruning, path_beam: float
+) -> Trellis | None:
+    """The complete paths within `path_beam` of the best. If pruning loses them all, it is relaxed."""
+    for widening in _WIDENINGS:
+        search = TrellisSearch(graph, pruning.widened(widening), lattice_beam=path_beam)
+        for start in range(0, len(features), _BLOCK_FRAMES):
+            search.advance(scorer.score(features[start : start + _BLOCK_FRAMES]))
+        if trellis := search.trellis():
+            return trellis
+    return None

@@ -1,0 +1,56 @@
+"""On-line adaptation: the means follow a speaker, utterance by utterance."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from decoder.acoustic.model import AcousticModel
+from decoder.errors import GraphcError, log
+from graphc.training.mllr import Evidence, map_means, mllr
+from graphc.training.occupancy import Aligner
+from graphc.training.statistics import Accumulator
+from graphc.training.transcripts import TranscriptCompiler
+
+_MEMORY_FRAMES = 60_000.0  # the most that past speech can count for, so that a change of voice is followed
+
+
+class OnlineAdapter:
+    """One for each stream. `options` are `CompileOptions`, of which those about the lexicon matter."""
+
+    def __init__(self, model: AcousticModel, **options: Any) -> None:
+        self.model = self._original = model
+        self._aligner = Aligner.for_model(model)
+        lexical = {name: options[name] for name in ("lexicon", "probabilities", "g2p") if name in options}
+        self._compiler = TranscriptCompiler(model.units, **lexical)
+        self._evidence = Evidence(np.zeros(()), np.zeros(()))
+
+    def update(self, features: np.ndarray, text: str) -> AcousticModel:
+        """Learn from one utterance and its recognised or corrected text; return the new model.
+
+        Text that cannot be used is warned of and leaves the model as it was, for a stream must go on.
+        """
+        try:
+            words = self._compiler.read(text)
+        except GraphcError as error:
+            log.warning('not adapting to "%s": %s', text, error)
+            return self.model
+        if not words:
+            return self.model
+        mixtures = self.model.mixtures
+        alignment = replace(self._aligner, mixtures=mixtures).align(self._compiler.compile(words), features)
+        if alignment is None:
+            log.warning('not adapting to "%s": the audio is too short for it', text)
+            return self.model
+        self._remember(
+            Evidence.of(Accumulator(mixtures).statistics(features, alignment.occupancy), mixtures),
+            len(features),
+        )
+        # Each mean is smoothed towards its transformed original, so even those not yet heard move.
+        mixtures = map_means(mllr(self._original.mixtures, self._evidence), self._evidence)
+        self.model = replace(self._original, mixtures=mixtures, normalized_mixtures=None)
+        return self.model
+
+    def _remember(self, new: Evidence, frames: int) -> None:
+        kept, old = 1 / (1 + frames / _MEMORY_FRAMES), self._evidence
+        self._evidence = Evidence(kept * old.counts + new.counts, kept * old.sums + new.sums)

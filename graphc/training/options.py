@@ -1,0 +1,45 @@
+"""The choices that shape a trained model."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from decoder.errors import GraphcError
+from decoder.files import PathLike
+from graphc.lexicon import Lexicon
+
+TrainedContext = Literal["monophone", "diphone", "triphone", "word"]
+Normalization = Literal["utterance", "speaker", "sat"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainOptions:
+    """Each has a command-line flag of the same name. Sizes left as None are scaled to the corpus."""
+
+    lexicon: Lexicon | PathLike | Sequence[PathLike] = ()  # none means "en-us"; whole words take none
+    g2p: bool = False  # guess the pronunciations that the lexicon lacks, rather than skip their utterances
+    context: TrainedContext = "triphone"
+    topology: int | PathLike | None = None  # 3, "5-skip" or a TOML file
+    pdfs: int | None = None  # the most tied states; more are sharper, and need more speech
+    gaussians: int | None = None  # in all; likewise
+    tied_mixtures: bool = False  # one codebook of Gaussians for each phone, rather than for each pdf
+    # Beyond "utterance", a second set of Gaussians is trained for `decode --adapt`: with each speaker's
+    # mean taken out, or with their fMLLR transform too. None is "sat" if the corpus names its speakers.
+    normalize: Normalization | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if isinstance(self.lexicon, str | os.PathLike):
+            object.__setattr__(self, "lexicon", (self.lexicon,))
+        for name, choices in (("context", TrainedContext), ("normalize", Normalization)):
+            value = getattr(self, name)
+            if value not in get_args(choices) and (name, value) != ("normalize", None):
+                raise GraphcError(f"{name} must be one of {', '.join(get_args(choices))}, not {value!r}")
+        for name, least in (("pdfs", 1), ("gaussians", 1), ("seed", 0)):
+            if (value := getattr(self, name)) is not None and value < least:
+                raise GraphcError(f"{name} must be at least {least}, not {value}")
+        if self.context == "word" and (self.lexicon or self.g2p):
+            raise GraphcError("whole-word models need no pronunciations; leave out --lexicon and --g2p")
+        if self.pdfs and self.context in ("monophone", "word"):
+            raise GraphcError(f"--pdfs is for diphones and triphones; {self.context} states are not tied")

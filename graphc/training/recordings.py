@@ -1,0 +1,102 @@
+"""The features of many recordings, with the mean of each utterance or of each speaker taken out."""
+
+import zlib
+from collections.abc import Hashable, Iterable, Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder.acoustic.audio import read_audio
+from decoder.acoustic.features import FrontEnd
+from decoder.errors import GraphcError
+from graphc.training.affine import transformed
+from graphc.training.spool import Spool
+
+
+class Recording(NamedTuple):
+    features: np.ndarray  # less the recording's own mean, just as plain decoding makes them
+    is_speech: np.ndarray  # [frames] bool, by energy
+    mean: np.ndarray  # of the cepstra
+    mean_frames: int  # how many frames that is a mean of
+    duration: float
+    checksum: int  # of the samples
+
+
+def read_recording(front_end: FrontEnd, path: Path) -> Recording | GraphcError:
+    """The error is returned, so that one bad file does not end a pass over many."""
+    try:
+        audio = read_audio(path, front_end.sample_rate)
+    except GraphcError as error:
+        return error
+    cepstra = front_end.cepstra(audio.samples)
+    mean = front_end.mean(cepstra)
+    return Recording(
+        features=front_end.add_deltas(cepstra - mean),
+        is_speech=front_end.speech_frames(cepstra),
+        mean=mean,
+        mean_frames=int(front_end.mean_frames(cepstra).sum()),
+        duration=audio.duration,
+        checksum=zlib.crc32(audio.samples.data),
+    )
+
+
+class Recordings:
+    """Numbered in the order added, as are their speakers. Add them all before asking for features."""
+
+    def __init__(self, front_end: FrontEnd) -> None:
+        self.front_end = front_end
+        self.lengths: list[int] = []  # in frames
+        self.speakers: list[int] = []
+        self._speaker_numbers: dict[Hashable, int] = {}
+        self._means: list[np.ndarray] = []
+        self._mean_frames: list[int] = []
+        self._spool = Spool()
+
+    def __len__(self) -> int:
+        return len(self.lengths)
+
+    @property
+    def num_speakers(self) -> int:
+        return len(self._speaker_numbers)
+
+    def add(self, recording: Recording, speaker: Hashable) -> None:
+        self._spool.append([recording.features, recording.is_speech])
+        self.lengths.append(len(recording.features))
+        self.speakers.append(self._speaker_numbers.setdefault(speaker, self.num_speakers))
+        self._means.append(recording.mean)
+        self._mean_frames.append(recording.mean_frames)
+
+    def is_speech(self, index: int) -> np.ndarray:
+        return self._spool[index][1]
+
+    def features(self, index: int, transforms: np.ndarray | None = None) -> np.ndarray:
+        """As plain decoding has them; or, given a transform for each speaker, normalized by speaker."""
+        if transforms is None:
+            return self._spool[index][0]
+        return transformed(self.less_speaker_mean(index), transforms[self.speakers[index]])
+
+    def less_speaker_mean(self, index: int) -> np.ndarray:
+        return self._spool[index][0] + self._to_speaker_mean[index]
+
+    def in_batches(self, frames: int, indices: Iterable[int] | None = None) -> Iterator[list[int]]:
+        """Runs of about this many frames. They depend on the corpus alone, never on the number of workers."""
+        batch, room = [], frames
+        for index in range(len(self)) if indices is None else indices:
+            batch.append(index)
+            if (room := room - self.lengths[index]) <= 0:
+                yield batch
+                batch, room = [], frames
+        if batch:
+            yield batch
+
+    @cached_property
+    def _to_speaker_mean(self) -> np.ndarray:
+        """For each recording, what to add to its features. The front end is linear, so it is a constant."""
+        means, frames = np.array(self._means, np.float64), np.maximum(self._mean_frames, 1e-9)
+        sums = np.zeros((self.num_speakers, means.shape[1]))
+        np.add.at(sums, self.speakers, means * frames[:, None])
+        speaker_means = sums / np.bincount(self.speakers, frames)[:, None]
+        shifts = means - speaker_means[self.speakers]
+        return np.concatenate([self.front_end.add_deltas(shift[None]) for shift in shifts])

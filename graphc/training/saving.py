@@ -1,0 +1,24 @@
+"""Handing a finished model over."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from decoder.acoustic.model import AcousticModel
+from decoder.errors import GraphcError
+from decoder.files import PathLike
+
+
+def checked_output(output: PathLike | None) -> Path | None:
+    """Fail before the work, not after it."""
+    if output is not None and Path(output).is_dir():
+        raise GraphcError("a model is one file, and this is a folder; give a file's name", output)
+    return None if output is None else Path(output)
+
+
+def saved(model: AcousticModel, path: Path | None) -> AcousticModel:
+    """With the name and location by which a graph compiled for it will find it."""
+    if path is None:
+        return replace(model, location="(not saved)")
+    model = replace(model, name=path.stem, location=str(path.resolve()))
+    model.save(path)
+    return model

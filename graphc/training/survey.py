@@ -1,0 +1,108 @@
+"""What a look at the corpus decides before training: the front end, and which units there are."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from decoder.acoustic.audio import read_audio
+from decoder.acoustic.features import FrontEnd
+from decoder.errors import GraphcError
+from decoder.units import Topology
+from graphc.corpus import Utterance
+from graphc.grammar.transcript import read_transcript
+from graphc.lexicon import Lexicon
+from graphc.topology.shapes import DEFAULT, left_to_right, load_topologies
+from graphc.training.inventory import Inventory
+from graphc.training.options import TrainOptions
+from graphc.training.recordings import Recording, read_recording
+
+_WIDE_BAND = FrontEnd(mean_over="speech")
+_TELEPHONE = FrontEnd(
+    mean_over="speech", sample_rate=8000, filters=20, lowest_frequency=200.0, highest_frequency=3600.0
+)
+_RATES_SAMPLED = 9
+_DURATIONS_SAMPLED = 500
+
+_MOST_WORDS = 1000
+_FRAMES_PER_WORD_STATE = 3.0
+_WORD_STATES = (3, 20)
+_NOISE_WORD = re.compile(r"\[.+\]|<.+>|\{.+\}|\+\+.+\+\+")
+_SILENCE = re.compile(r"<?sil>?|sp|pau", re.IGNORECASE)
+
+
+def choose_front_end(utterances: Sequence[Utterance]) -> FrontEnd:
+    """For 8 kHz if most of the recordings cannot fill the band of a 16 kHz model."""
+    is_narrow = []
+    for utterance in _spread(utterances, _RATES_SAMPLED):
+        try:
+            rate = read_audio(utterance.audio, _TELEPHONE.sample_rate).original_rate
+        except GraphcError:
+            continue  # it is reported when its features are made
+        is_narrow.append(rate < 2 * _WIDE_BAND.highest_frequency)
+    return _TELEPHONE if 2 * sum(is_narrow) > len(is_narrow) else _WIDE_BAND
+
+
+def phone_inventory(lexicon: Lexicon, options: TrainOptions) -> Inventory:
+    """All the lexicon's phones, so that any of its words compiles. One that only notes use is a noise."""
+    speech, notes = set(), {}
+    for word, variant in lexicon.entries():
+        phones = [arc.phone for arc in variant.network] or variant.phones
+        if len(phones) == 1 and _NOISE_WORD.fullmatch(word):
+            notes[word] = phones[0]
+        else:
+            speech.update(phones)
+    noises = {
+        word: phone for word, phone in notes.items() if phone not in speech and not _SILENCE.fullmatch(phone)
+    }
+    topologies = load_topologies(3 if options.topology is None else options.topology)
+    return Inventory(sorted({*speech, *notes.values()}), options.context, topologies, noises)
+
+
+def word_inventory(utterances: Sequence[Utterance], front_end: FrontEnd, options: TrainOptions) -> Inventory:
+    """An HMM for each word, spelled as it first occurs. Longer words get more states."""
+    spellings: dict[str, str] = {}
+    for utterance in utterances:
+        for word in _words(utterance):
+            spellings.setdefault(word.casefold(), word)
+    if len(spellings) > _MOST_WORDS:
+        raise GraphcError(
+            f"{len(spellings):,} different words are too many for whole-word models, which allow "
+            f"{_MOST_WORDS:,}; train triphones with a lexicon"
+        )
+    words = [spelling for _, spelling in sorted(spellings.items())]
+    if options.topology is not None:
+        return Inventory(words, "word", load_topologies(options.topology), {})
+    states = np.clip(
+        np.round(_durations(words, utterances, front_end) / _FRAMES_PER_WORD_STATE), *_WORD_STATES
+    )
+    topologies: dict[str, Topology] = {
+        word: left_to_right(int(n)) for word, n in zip(words, states, strict=True)
+    }
+    return Inventory(words, "word", topologies | {DEFAULT: left_to_right(3)}, {})
+
+
+def _durations(words: list[str], utterances: Sequence[Utterance], front_end: FrontEnd) -> np.ndarray:
+    """In frames: those whose sums best explain how much speech each recording holds."""
+    rows, frames = [], []
+    for utterance in _spread(utterances, _DURATIONS_SAMPLED):
+        if isinstance(recording := read_recording(front_end, utterance.audio), Recording):
+            said = Counter(word.casefold() for word in _words(utterance))
+            rows.append([said[word.casefold()] for word in words])
+            frames.append(recording.is_speech.sum())
+    counts = np.array(rows, float).reshape(len(rows), len(words))
+    average = sum(frames) / max(counts.sum(), 1)
+    excess = frames - average * counts.sum(axis=1)
+    return average + np.linalg.solve(
+        counts.T @ counts + np.eye(len(words)), counts.T @ excess
+    )  # ridge regression
+
+
+def _words(utterance: Utterance) -> list[str]:
+    written = read_transcript(utterance.text, ())
+    return [word for each in written if not each.is_noise for word in each.readings[0]]
+
+
+def _spread(utterances: Sequence[Utterance], most: int) -> Sequence[Utterance]:
+    return utterances[:: max(1, -(-len(utterances) // most))]

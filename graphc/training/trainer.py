@@ -1,0 +1,122 @@
+"""The steps that training is made of. Each takes the draft and its alignments, and returns a new draft."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from graphc.training.checkpoint import Draft
+from graphc.training.dataset import Dataset
+from graphc.training.estimation import reestimate
+from graphc.training.flat_start import even_alignment
+from graphc.training.inventory import Inventory
+from graphc.training.occupancy import Aligner, Occupancy
+from graphc.training.passes import Alignments, Passes
+from graphc.training.splitting import flat, overall_means, share_out, split, with_flat_pdfs
+from graphc.training.statistics import Accumulator
+from graphc.training.transcripts import UtteranceGraph
+from graphc.training.transitions import as_array, reestimate_transitions
+
+# Sharing frames among Gaussians costs far less than aligning them, so each alignment serves several times.
+_MIXTURE_STEPS = 3
+_LARGEST_CODEBOOK = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Trainer:
+    inventory: Inventory
+    dataset: Dataset
+    passes: Passes
+    seed: int
+
+    def flat_start(self) -> tuple[Draft, Alignments]:
+        inventory, recordings = self.inventory, self.dataset.recordings
+        alignments, silence = Alignments(), inventory.states_of(inventory.pauses[:1])
+        for index in range(len(recordings)):
+            spoken = inventory.states_of(UtteranceGraph(*self.dataset.graphs[index]).phones)
+            alignments.occupancies.append(even_alignment(recordings.is_speech(index), spoken, silence))
+        mixtures = flat(inventory.num_roots, recordings.front_end.dimension)
+        return Draft(mixtures, as_array(inventory.units.topologies), inventory.roots), alignments
+
+    def align(self, draft: Draft, path_beam: float) -> Alignments:
+        aligner = Aligner(
+            draft.mixtures, draft.transitions, draft.tying, self.inventory.units.phones, path_beam
+        )
+        alignments = self.passes.align(self.dataset.graphs, aligner, draft.transforms)
+        self.dataset.note_failures(alignments)
+        return alignments
+
+    def reestimate(self, draft: Draft, alignments: Alignments) -> Draft:
+        mixtures, families = draft.mixtures, self.inventory.families(draft.tying)
+        has_own_roots = len(mixtures.means) == mixtures.num_pdfs
+
+        def to_pdfs(states: Occupancy) -> Occupancy:
+            """Context-independent pdfs stay in training, for graphs that are compiled with less context."""
+            pdfs = states.tied(draft.tying)
+            if not has_own_roots:  # tied mixtures: smoothing gives a root the weights of its family
+                return pdfs
+            return Occupancy.joined(
+                [pdfs, pdfs.where(pdfs.pdfs >= self.inventory.num_roots).tied(families)], [0, 0]
+            )
+
+        for _ in range(_MIXTURE_STEPS):
+            statistics = self.passes.statistics(
+                Accumulator(mixtures), alignments.occupancies, to_pdfs, draft.transforms
+            )
+            mixtures = reestimate(mixtures, statistics, families)
+        if draft.plain_mixtures:  # the two sets of Gaussians share their transitions
+            return replace(draft, mixtures=mixtures)
+        initial = as_array(self.inventory.units.topologies)
+        transitions = reestimate_transitions(draft.transitions, alignments.transition_counts, initial)
+        return replace(draft, mixtures=mixtures, transitions=transitions)
+
+    def split_gaussians(self, draft: Draft, alignments: Alignments, *, total: int, most: int) -> Draft:
+        """Towards `total` Gaussians, but with no more than `most` in a mixture."""
+        inventory, state_frames = self.inventory, alignments.pdf_frames(len(draft.tying))
+        frames = np.bincount(draft.tying, state_frames)
+        frames[: inventory.num_roots] = np.bincount(inventory.roots, state_frames)
+        sizes = np.minimum(share_out(total, frames), most)
+        return replace(draft, mixtures=split(draft.mixtures, sizes, self._random(draft)))
+
+    def tie_states(self, draft: Draft, alignments: Alignments, *, most_pdfs: int) -> Draft:
+        inventory, means = self.inventory, overall_means(draft.mixtures)
+        seen = np.flatnonzero(alignments.pdf_frames(len(draft.tying)))
+        sums = self.passes.state_sums(alignments.occupancies, seen, means, inventory.roots)
+        tying = inventory.tie(seen, sums, means, most_pdfs, self._random(draft))
+        parents = inventory.families(tying)[inventory.num_roots :]
+        return replace(draft, tying=tying, mixtures=with_flat_pdfs(draft.mixtures, parents))
+
+    def tie_mixtures(self, draft: Draft, alignments: Alignments, *, total: int) -> Draft:
+        """A codebook for each phone, grown by top-1 EM, which unlike full EM lets no two Gaussians coincide."""
+        inventory, random = self.inventory, self._random(draft)
+        state_phones, phones = inventory.root_phones[inventory.roots], np.arange(len(inventory.units.phones))
+        frames = np.bincount(state_phones, alignments.pdf_frames(len(draft.tying)))
+        sizes = np.minimum(share_out(total, frames), _LARGEST_CODEBOOK)
+        codebooks = flat(len(phones), draft.mixtures.dimension)
+        for doublings in range(int(sizes.max() - 1).bit_length() + 1):
+            codebooks = split(codebooks, np.minimum(sizes, 2**doublings), random)
+            for _ in range(_MIXTURE_STEPS):
+                statistics = self.passes.statistics(
+                    Accumulator(codebooks, top_one=True),
+                    alignments.occupancies,
+                    lambda states: states.tied(state_phones),
+                )
+                codebooks = reestimate(codebooks, statistics, phones)
+        pdf_codebook = inventory.root_phones[inventory.families(draft.tying)].astype(np.int32)
+        return replace(
+            draft,
+            mixtures=replace(codebooks, weights=codebooks.weights[pdf_codebook], pdf_codebook=pdf_codebook),
+        )
+
+    def subtract_speaker_means(self, draft: Draft, _: Alignments) -> Draft:
+        return replace(draft, plain_mixtures=draft.mixtures, transforms=self.passes.identities())
+
+    def transform_speakers(self, draft: Draft, alignments: Alignments) -> Draft:
+        current = self.passes.identities() if draft.transforms is None else draft.transforms
+        transforms = self.passes.speaker_transforms(
+            draft.mixtures, alignments.occupancies, lambda states: states.tied(draft.tying), current
+        )
+        return replace(draft, plain_mixtures=draft.plain_mixtures or draft.mixtures, transforms=transforms)
+
+    def _random(self, draft: Draft) -> np.random.Generator:
+        """A generator for each iteration, so that a resumed run draws the same numbers."""
+        return np.random.default_rng([self.seed, len(draft.history)])

@@ -1,0 +1,162 @@
+"""Decoding that adapts to each speaker: recognise, fit a transform to what was heard, recognise again."""
+
+import os
+import unicodedata
+from collections.abc import Hashable, Iterable, Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from decoder.acoustic.features import FrontEnd
+from decoder.acoustic.scorer import Scorer
+from decoder.errors import GraphcError, log
+from decoder.files import PathLike
+from decoder.recognizer import Recognizer
+from decoder.result import Result
+from decoder.scores import is_score_file
+from decoder.search.forward import Posteriors, sum_paths
+from graphc.corpus import find_inputs, read_table
+from graphc.progress import progress
+from graphc.training.occupancy import Occupancy, search_trellis
+from graphc.training.passes import Passes
+from graphc.training.recordings import Recording, Recordings, read_recording
+from graphc.training.spool import Spool
+from graphc.workers import Workers
+
+_ROUNDS = 1
+_EM_STEPS = 3
+_PATH_BEAM = 3.0  # in the grammar's own units
+_SCALE = 1.0
+_SILENCE_WEIGHT = 1.0
+
+
+def decode_adapted(
+    recognizer: Recognizer,
+    inputs: Iterable[PathLike],
+    *,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+) -> Iterator[Result]:
+    """Like `decode_files`, but with an fMLLR transform for each speaker that a `utt2spk` file names."""
+    files, model = find_inputs(inputs), recognizer.model
+    normalized = replace(
+        model, mixtures=model.normalized_mixtures or model.mixtures, normalized_mixtures=None
+    )
+    final = Recognizer(recognizer.graph, normalized, **vars(recognizer.options))
+    with Workers(jobs, executor, scheduler) as workers:
+        recordings, durations, errors = _read(files, model.front_end, workers)
+        transforms = _estimate(recognizer, final, Passes(workers, recordings)) if durations else None
+        items = ((recordings.features(index, transforms), seconds) for index, seconds in enumerate(durations))
+        results = workers.map(_decode, final, items)
+        with progress("decoding", len(files)) as advance:
+            for name, _ in files:
+                result = (
+                    Result(status="error", message=str(errors[name])) if name in errors else next(results)
+                )
+                advance()
+                yield replace(result, id=name)
+
+
+def _read(
+    files: list[tuple[str, Path]], front_end: FrontEnd, workers: Workers
+) -> tuple[Recordings, list[float], dict[str, GraphcError]]:
+    recordings, durations, errors = Recordings(front_end), [], {}
+    outcomes = workers.map(_read_one, front_end, (path for _, path in files))
+    for (name, _), speaker, outcome in zip(files, _speakers(files), outcomes, strict=True):
+        if isinstance(outcome, GraphcError):
+            errors[name] = outcome
+        else:
+            recordings.add(outcome, speaker)
+            durations.append(outcome.duration)
+    return recordings, durations, errors
+
+
+def _read_one(front_end: FrontEnd, path: Path) -> Recording | GraphcError:
+    if is_score_file(path):
+        return GraphcError("adaptation needs audio, and these are scores; decode them without --adapt", path)
+    return read_recording(front_end, path)
+
+
+def _speakers(files: list[tuple[str, Path]]) -> list[Hashable]:
+    """From the nearest `utt2spk`, beside the audio or above it. A file that none lists is on its own."""
+    tables: dict[Path, dict[str, str]] = {}
+
+    def speaker(name: str, path: Path) -> Hashable:
+        for folder in path.parents:
+            if folder not in tables:
+                tables[folder] = read_table(folder / "utt2spk") if os.path.isfile(folder / "utt2spk") else {}  # noqa: PTH113
+            relative = unicodedata.normalize("NFC", path.relative_to(folder).as_posix())
+            for key in (name, relative, relative.removesuffix(path.suffix), path.stem):
+                if found := tables[folder].get(key):
+                    return folder, found
+        return name
+
+    speakers = [speaker(name, path.absolute()) for name, path in files]
+    if (alone := sum(isinstance(each, str) for each in speakers)) and len(files) > 1:
+        log.warning(
+            "no utt2spk names the speaker of %d of the %d files, so each of those is adapted to alone; "
+            "lines `ID speaker` in a file of that name beside the audio would gain more",
+            *(alone, len(files)),
+        )
+    return speakers
+
+
+def _estimate(first: Recognizer, final: Recognizer, passes: Passes) -> np.ndarray:
+    recordings, transforms = passes.recordings, passes.identities()
+    for round in range(_ROUNDS):
+        # The first round hears just what plain decoding would.
+        listener, heard = _Listener(final if round else first), Spool()
+        features = (
+            recordings.features(index, transforms if round else None) for index in range(len(recordings))
+        )
+        with progress("adapting", len(recordings)) as advance:
+            for occupancy in passes.workers.map(_Listener.occupancy, listener, features):
+                heard.append(occupancy)
+                advance()
+        for _ in range(_EM_STEPS):
+            transforms = passes.speaker_transforms(final.model.mixtures, heard, lambda pdfs: pdfs, transforms)
+    return transforms
+
+
+@dataclass(frozen=True, eq=False)
+class _Listener:
+    """Takes pdfs straight from the decoding graph, so adaptation needs no lexicon."""
+
+    recognizer: Recognizer
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Listener, (self.recognizer,)
+
+    @cached_property
+    def _scorer(self) -> Scorer:
+        return Scorer(self.recognizer.model.mixtures, self.recognizer.graph.pdfs)
+
+    @cached_property
+    def _state_pdfs(self) -> np.ndarray:
+        graph = self.recognizer.graph
+        return graph.labels["pdf"][graph.state_label]
+
+    def occupancy(self, features: np.ndarray) -> Occupancy:
+        """Rival sentences share the frames, so that a doubtful word teaches less that is wrong."""
+        graph = self.recognizer.graph
+        pruning, weight = self.recognizer.options.pruning(graph), max(graph.lm_weight, 1.0)
+        if not (trellis := search_trellis(graph, self._scorer, features, pruning, _PATH_BEAM * weight)):
+            return Occupancy.empty()
+        links, scale = trellis.links, _SCALE / weight
+        total, shares = sum_paths(
+            links["source"], links["target"], links["slack"] * scale, trellis.final_slack * scale
+        )
+        occupancy = Occupancy.of(Posteriors(total, trellis, shares), self._state_pdfs)
+        return occupancy
+
+
+def _decode(recognizer: Recognizer, item: tuple[np.ndarray, float]) -> Result:
+    try:
+        return recognizer.decode_features(*item)
+    except GraphcError as error:
+        return Result(status="error", message=str(error))
