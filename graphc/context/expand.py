@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from decoder.errors import GraphcError
 from decoder.graph import FST_ARC
 from decoder.jit import kernel
 from decoder.units import Position, Units
@@ -17,6 +18,9 @@ from graphc.symbols import PAUSE, POSITIONS, Alphabet, phone_of, position_of, sy
 from graphc.topology.ctc import blank_of
 
 EDGE = 0  # the symbol before the first phone, and after the last
+
+# Context makes a language model's LG about three times larger. Far more than that is a runaway.
+MOST_GROWTH, SPARE_ARCS = 20, 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +76,15 @@ def expand_context(lg: ArrayFst, units: Units) -> tuple[ArrayFst, PhonesInContex
     context = context_phones(units)
     minds_left = (position_of(np.arange(num_symbols)) != PAUSE) & (units.table.shape[1] > 1)
     waits = units.context not in ("monophone", "word")
+    most_arcs = MOST_GROWTH * lg.num_arcs + SPARE_ARCS
     first_arc, arcs, final_cost, keys = _expand(
-        lg.first_arc, lg.arcs, lg.final_cost, lg.start, first, context, minds_left, waits
+        lg.first_arc, lg.arcs, lg.final_cost, lg.start, first, context, minds_left, waits, most_arcs
     )
+    if len(arcs) > most_arcs:
+        raise GraphcError(
+            f"with {units.context} context this graph passes {most_arcs:,} arcs, as too many words can "
+            "follow one another; shorten long runs of optional words, or use --context monophone"
+        )
     left, centre, right = np.unravel_index(keys, (num_symbols,) * 3)
     # A CTC token must not look repeated just because the utterance ends after it.
     last = symbol(units.phones.index(blank_of(units.phones)), PAUSE) if units.context == "ctc" else pause
@@ -123,6 +133,7 @@ def _expand(
     context: np.ndarray,
     minds_left: np.ndarray,
     waits: bool,
+    most_arcs: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Breadth-first over (LG state, left phone, centre symbol), each packed into one number."""
     size, silence, finished = len(context), context[EDGE], len(lg_final_cost)
@@ -156,9 +167,12 @@ def _expand(
                 queue.append(target)
             count += 1
         first_arc.append(count)
+        if count > most_arcs:
+            break
 
     final_cost = np.full(len(queue), np.inf, np.float32)
-    final_cost[state_of[finished * size * size]] = 0
+    if count <= most_arcs:
+        final_cost[state_of[finished * size * size]] = 0
     return np.array(first_arc, np.int32), arcs[:count], final_cost, np.array(list(label_of.keys()))[1:]
 
 

@@ -73,7 +73,7 @@ def narrowed(
     if merge_positions and len(units.table) > 1:
         first_seen = units.seen.argmax(axis=0)[None]
         table = np.take_along_axis(units.table, first_seen, axis=0)
-        units = replace(units, table=table, seen=units.seen.any(axis=0, keepdims=True))
+        units = replace(units, table=table, seen=units.seen.max(axis=0, keepdims=True))
     if independent != "none":
         if units.context != "triphone":
             raise GraphcError(f"--independent needs triphones, and these are {units.context} units")

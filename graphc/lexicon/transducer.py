@@ -19,6 +19,8 @@ from graphc.symbols import PAUSE, Alphabet, symbol
 
 Junctions = list[tuple[int, float]]  # states, each with the probability of using it
 
+_MOST_PATHS_SHARED = 64
+
 _POSITIONS = {
     (False, False): Position.INTERNAL,
     (True, False): Position.BEGIN,
@@ -62,6 +64,13 @@ def _homophone_marks(variants: Sequence[Pronunciation]) -> Iterator[int]:
 def _edges(network: Sequence[PhoneArc]) -> list[tuple[str, str]]:
     firsts = {arc.phone for arc in network if arc.source == 0}
     return [(first, arc.phone) for arc in network if arc.target == END for first in firsts]
+
+
+def _count_paths(network: Sequence[PhoneArc]) -> int:
+    reaching = {0: 1}
+    for arc in sorted(network):
+        reaching[arc.target] = reaching.get(arc.target, 0) + reaching.get(arc.source, 0)
+    return reaching.get(END, 0)
 
 
 class _Builder:
@@ -125,22 +134,30 @@ class _Builder:
         if not self.memoryless:
             beginnings.append((self.after_pause, habits.factor_after_silence * variant.probability))
         endings = self._endings(habits.probability_after)
-        if mark:
-            spoken = self.new_state()
-            for target, probability in endings:
-                self.add_arc(spoken, target, mark, probability)
-            endings = [(spoken, 1)]
+        # Determinizing weighted networks together can enumerate them, so a large one is set apart at once.
+        marked_early = _count_paths(variant.network) > _MOST_PATHS_SHARED
+        if mark and not marked_early:
+            endings = self._through(mark, endings)
         junctions = {0: beginnings, END: endings}
         for arc in variant.network or _chain(variant.phones):
             if arc.target not in junctions:
                 junctions[arc.target] = [(self.new_state(), 1)]
         for arc in variant.network or _chain(variant.phones):
             label = symbol(self.phone_index[arc.phone], _POSITIONS[arc.source == 0, arc.target == END])
+            targets = junctions[arc.target]
+            if marked_early and arc.source == 0:
+                targets = self._through(mark, targets)
             for source, before in junctions[arc.source]:
-                for target, after in junctions[arc.target]:
+                for target, after in targets:
                     self.add_arc(
                         source, target, label, before * arc.probability * after, word * (arc.source == 0)
                     )
+
+    def _through(self, mark: int, targets: Junctions) -> Junctions:
+        state = self.new_state()
+        for target, probability in targets:
+            self.add_arc(state, target, mark, probability)
+        return [(state, 1)]
 
     def _endings(self, silence_probability: float) -> Junctions:
         if self.memoryless:

@@ -88,7 +88,7 @@ def from_arcs(arcs: Mapping[tuple[Node, Node], float]) -> Topology:
     if idle := [node for node in network if node not in useful | {_ENTRY, _EXIT}]:
         raise GraphcError(f'state {idle[0]} lies on no path from "{_ENTRY}" to "{_EXIT}"')
 
-    nodes = [*emitting, _ENTRY, _EXIT, *sorted(set(silent) - {_ENTRY, _EXIT})]
+    nodes: list[Node] = [*emitting, _ENTRY, _EXIT, *sorted(set(silent) - {_ENTRY, _EXIT})]
     matrix = np.array([[arcs.get((source, target), 0.0) for target in nodes] for source in nodes])
     for node, total in zip(nodes, matrix.sum(axis=1), strict=True):
         if node != _EXIT and not math.isclose(total, 1, abs_tol=0.011):

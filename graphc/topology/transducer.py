@@ -1,4 +1,4 @@
-"""H as a transducer of its own, from HMM states to phones in context, for the plain recipe and for drawing."""
+"""H as a transducer of its own, from HMM states to phones in context, for the plain recipe and drawing."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
