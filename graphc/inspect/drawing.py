@@ -72,7 +72,7 @@ def draw(
     if path is not None:
         drawing.save(path)
     if drawing.notice:
-        log.info("%s Raise --max-states to see more.", drawing.notice)
+        log.info("%s --max-states sets the limit.", drawing.notice)
     return drawing
 
 
