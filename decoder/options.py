@@ -1,12 +1,19 @@
 """The choices that shape a search and its result."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from decoder.errors import GraphcError
 from decoder.graph import Graph
 from decoder.search.path import Pruning
 
-_LATTICE_BEAM = 6.0  # in the grammar's own units, so multiplied by the graph's `lm_weight`
+if TYPE_CHECKING:
+    from decoder.lattice.lattice import Lattice
+
+# In the grammar's own units, so multiplied by the graph's `lm_weight`.
+_LATTICE_BEAM = 3.0
+_RICH_LATTICE_BEAM = 6.0  # for N-best lists and rescoring, which live on the alternatives
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,7 +23,11 @@ class DecodeOptions:
     beam: float | None = None
     max_active: int = Pruning.max_active
     phones: bool = False  # give each word's phones, with their times
-    confidence: bool = False  # this and the next two need a lattice, which plain decoding does without
+
+    # Any of these makes the search keep a lattice, which plain decoding does without.
+    confidence: bool = False
+    lattice: bool = False  # put it in the result
+    rescore: "Callable[[Lattice], Lattice] | None" = None  # as made by `graphc.Rescorer`
     nbest: int = 0
     reject: bool = False  # answer "no_match" when the grammar fits the audio worse than `reject_threshold`
     reject_threshold: float = 0.5  # from 0 to 1; higher rejects more
@@ -31,8 +42,13 @@ class DecodeOptions:
         if not 0 <= self.reject_threshold <= 1:
             raise GraphcError(f"reject_threshold must lie between 0 and 1, not {self.reject_threshold}")
 
+    @property
+    def needs_lattice(self) -> bool:
+        return bool(self.confidence or self.lattice or self.rescore or self.nbest or self.reject)
+
     def pruning(self, graph: Graph) -> Pruning:
         return Pruning(self.beam or graph.metadata.get("beam", Pruning.beam), self.max_active)
 
     def lattice_beam_for(self, graph: Graph) -> float:
-        return self.lattice_beam or _LATTICE_BEAM * max(graph.lm_weight, 1.0)
+        default = _RICH_LATTICE_BEAM if self.nbest or self.rescore else _LATTICE_BEAM
+        return self.lattice_beam or default * max(graph.lm_weight, 1.0)

@@ -1,39 +1,34 @@
 """Recognition: a graph and a model that any number of threads share."""
 
+import math
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from decoder.acoustic.audio import as_audio, read_audio
-from decoder.acoustic.model import AcousticModel, load_model
-from decoder.acoustic.scorer import Scorer
+from decoder.acoustic.audio import as_audio, audio_blocks
+from decoder.acoustic.model import DEFAULT_MODEL, AcousticModel, load_model
 from decoder.align import Clock
+from decoder.endpoint import Endpointing
 from decoder.errors import GraphcError, naming
 from decoder.files import PathLike
 from decoder.graph import Graph, load_graph
+from decoder.joining import join_results
 from decoder.options import DecodeOptions
+from decoder.rejection import garbage_pdfs
 from decoder.result import Result
-from decoder.scores import is_score_file, read_scores
-from decoder.utterance import Utterance
+from decoder.scores import FeatureScorer, Scores, from_matrix, in_blocks, is_score_file, read_scores
+from decoder.stream import Adapter, Stream
+from decoder.utterance import Utterance, make_utterance, with_tags
 
-if TYPE_CHECKING:
-    from decoder.lattice.lattice import Lattice
-
-BLOCK_FRAMES = 64  # scores stay in the processor's cache between the scorer and the search
-_WIDENINGS = (1.0, 2.0, 4.0)  # a sentence's only ending may fall out of the beam, so failure tries again
-
-
-@dataclass(frozen=True)
-class _Input:
-    id: str
-    blocks: Callable[[], Iterator[np.ndarray]]  # the scores, from the start each time it is called
-    clock: Clock
+LONG_SECONDS = 60  # longer recordings are cut at pauses
+# Every whole sentence may fall out of the beam, or too few stay for an N-best list. Then it is widened.
+_WIDENINGS = (1.0, 2.0, 4.0)
 
 
 class Recognizer:
@@ -58,65 +53,93 @@ class Recognizer:
         return self._given_model or model_for(self.graph)
 
     @cached_property
-    def _scorer(self) -> Scorer:
-        return Scorer(self.model.mixtures, self.graph.pdfs)
+    def _scorer(self) -> FeatureScorer:
+        return FeatureScorer(self.graph, self.model, self.options.needs_lattice)
 
     def decode(self, audio: PathLike | np.ndarray, sample_rate: int | None = None) -> Result:
         """Recognise an audio file, a `.npy` score file, or samples (at the model's rate unless told)."""
+        if not isinstance(audio, str | os.PathLike):
+            rate = self.model.front_end.sample_rate
+            samples = as_audio(audio, sample_rate or rate, rate).samples
+            return self._decode_audio(lambda: iter(np.array_split(samples, 1 + len(samples) // (10 * rate))))
         with naming(audio):
-            return self._decode(self._read(audio, sample_rate))[0]
+            if is_score_file(audio):
+                result = self.decode_scores(read_scores(audio))
+            else:
+                result = self._decode_audio(lambda: audio_blocks(audio, self.model.front_end.sample_rate))
+        return replace(result, id=Path(audio).stem, message=result.message and f"{audio}: {result.message}")
 
     def decode_features(self, features: np.ndarray, duration: float | None = None) -> Result:
         """Recognise [frames, dimension] features, as the model's front end makes them."""
-        return self._decode(self._from_features("", features, duration))[0]
+        rate = self.model.front_end.frame_rate
+        return self._search(features, self._scorer, Clock(rate, end=duration or len(features) / rate))
 
     def decode_scores(self, scores: np.ndarray, frame_rate: float | None = None) -> Result:
         """Recognise [frames, pdfs] log-likelihoods, or a CTC model's log-probabilities."""
-        return self._decode(self._from_scores("", np.asarray(scores), frame_rate))[0]
-
-    def _read(self, audio: PathLike | np.ndarray, sample_rate: int | None) -> _Input:
-        name = Path(audio).stem if isinstance(audio, str | os.PathLike) else ""
-        if isinstance(audio, str | os.PathLike) and is_score_file(audio):
-            return self._from_scores(name, read_scores(audio), None)
-        front_end, rate = self.model.front_end, self.model.front_end.sample_rate
-        if isinstance(audio, str | os.PathLike):
-            sound = read_audio(audio, rate)
-        else:
-            sound = as_audio(audio, sample_rate or rate, rate)
-        return self._from_features(name, front_end.features(sound.samples), sound.duration)
-
-    def _from_features(self, name: str, features: np.ndarray, duration: float | None) -> _Input:
-        rate = self.model.front_end.frame_rate
-        clock = Clock(rate, end=len(features) / rate if duration is None else duration)
-        return _Input(name, lambda: map(self._scorer.score, _blocks(features)), clock)
-
-    def _from_scores(self, name: str, scores: np.ndarray, frame_rate: float | None) -> _Input:
-        self.graph.select_columns(scores[:0] if scores.ndim == 2 else scores)
-        rate = frame_rate or self.graph.metadata.get("frame_rate", 100.0)
-        return _Input(
-            name, lambda: map(self.graph.select_columns, _blocks(scores)), Clock(rate, end=len(scores) / rate)
+        graph, scores = self.graph, np.asarray(scores)
+        graph.select_columns(scores[:1] if scores.ndim == 2 else scores)
+        rate = frame_rate or graph.metadata.get("frame_rate", 100.0)
+        has_units = "model" in graph.metadata and self.options.needs_lattice
+        garbage = garbage_pdfs(self.model.units) if has_units else slice(None)
+        return self._search(
+            scores, lambda block: from_matrix(graph, garbage, block), Clock(rate, end=len(scores) / rate)
         )
 
-    def _decode(self, given: _Input) -> "tuple[Result, Lattice | None]":
-        with self._utterance() as utterance:
-            for widening in _WIDENINGS:
-                utterance.begin(widening)
-                for block in given.blocks():
-                    utterance.advance(block)
-                if outcome := utterance.finish(given.clock):
-                    break
-        result, lattice = outcome or (Result(status="no_match"), None)
-        return replace(result, id=given.id, duration=given.clock.end or 0.0), lattice
+    def stream(
+        self,
+        sample_rate: int | None = None,
+        *,
+        endpointing: Endpointing | None = None,
+        adapter: Adapter | None = None,
+    ) -> Stream:
+        """A light decoder for one source of live audio."""
+        utterance, rate = (
+            make_utterance(self.graph, self.options),
+            sample_rate or self.model.front_end.sample_rate,
+        )
+        return Stream(utterance, self.model, self._scorer, rate, endpointing or Endpointing(), adapter)
 
-    @contextmanager
-    def _utterance(self) -> Iterator[Utterance]:
-        """Each thread borrows search memory, which is worth keeping from one file to the next."""
+    def _decode_audio(self, read: Callable[[], Iterator[np.ndarray]]) -> Result:
+        front_end, blocks = self.model.front_end, read()
+        head, length = [np.empty(0, np.float32)], 0
+        while length <= LONG_SECONDS * front_end.sample_rate and (block := next(blocks, None)) is not None:
+            head.append(block)
+            length += len(block)
+        if length > LONG_SECONDS * front_end.sample_rate:
+            if result := self._decode_in_parts(chain(head, blocks)):
+                return result
+            head = list(read())
+        samples = np.concatenate(head)
+        cepstra, duration = front_end.cepstra(samples), len(samples) / front_end.sample_rate
+        if not front_end.audible_frames(cepstra).any():
+            return Result(status="no_match", end=duration, message="the audio is silent")
+        return self.decode_features(front_end.add_deltas(cepstra - front_end.mean(cepstra)), duration)
+
+    def _decode_in_parts(self, blocks: Iterator[np.ndarray]) -> Result | None:
+        """None if the parts do not make one sentence of the grammar, which must then be searched whole."""
+        stream, graph = self.stream(), self.graph
+        parts = list(stream.results(blocks))
+        joined = replace(join_results(parts, self.options.nbest), end=stream.seconds)
+        if graph.metadata.get("kind") == "arpa":
+            return joined
+        is_sentence = graph.grammar and graph.grammar.cost([word.word for word in joined.words]) < math.inf
+        return with_tags(joined, graph) if is_sentence and joined.words else None
+
+    def _search(self, frames: np.ndarray, score: Callable[[np.ndarray], Scores], clock: Clock) -> Result:
         try:
-            utterance = self._idle.pop()
+            utterance = self._idle.pop()  # search memory is worth keeping from one file to the next
         except IndexError:
-            utterance = Utterance(self.graph, self.options)
-        yield utterance
+            utterance = make_utterance(self.graph, self.options)
+        result = None
+        for widening in _WIDENINGS:
+            utterance.begin(widening)
+            for block in in_blocks(frames):
+                utterance.advance(score(block))
+            result = utterance.finish(clock) or result
+            if result and (result.status != "ok" or len(result.nbest) >= self.options.nbest):
+                break
         self._idle.append(utterance)
+        return replace(result or Result(status="no_match"), end=clock.end or 0.0)
 
 
 def model_for(graph: Graph, model: AcousticModel | PathLike | None = None) -> AcousticModel:
@@ -126,7 +149,7 @@ def model_for(graph: Graph, model: AcousticModel | PathLike | None = None) -> Ac
         raise GraphcError(
             "this graph was compiled without an acoustic model, so it decodes .npy score matrices only"
         )
-    if model is None and wanted["location"] != "en-us" and not Path(wanted["location"]).exists():
+    if model is None and wanted["location"] != DEFAULT_MODEL and not Path(wanted["location"]).exists():
         raise GraphcError(
             f"this graph was compiled for the model {wanted['name']}, which is no longer at "
             f"{wanted['location']}; say where it is with --model"
@@ -138,7 +161,3 @@ def model_for(graph: Graph, model: AcousticModel | PathLike | None = None) -> Ac
             f"{found.location} has other units; compile the graph again for it"
         )
     return found
-
-
-def _blocks(frames: np.ndarray) -> Iterator[np.ndarray]:
-    return (frames[start : start + BLOCK_FRAMES] for start in range(0, len(frames), BLOCK_FRAMES))

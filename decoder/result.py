@@ -1,9 +1,12 @@
 """What decoding and aligning return. Times are seconds."""
 
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
 
 from decoder.tags import Tag
+
+if TYPE_CHECKING:
+    from decoder.lattice.lattice import Lattice
 
 Status = Literal["ok", "no_match", "error"]
 
@@ -51,8 +54,10 @@ class Result:
     tags: tuple[Tag, ...] = ()
     nbest: tuple[Hypothesis, ...] = ()
     cost: float | None = None
-    duration: float = 0.0
+    start: float = 0.0  # of the audio that this result covers
+    end: float = 0.0
     message: str | None = None
+    lattice: "Lattice | None" = field(default=None, repr=False, compare=False)
 
     @property
     def text(self) -> str:
@@ -62,12 +67,13 @@ class Result:
         """The object that `--format json` prints."""
         if self.status == "error":
             return {"id": self.id, "status": self.status, "text": "", "message": self.message}
-        fields = {"id": self.id, "status": self.status, "text": self.text, "confidence": self.confidence}
-        fields |= {"rule": self.rule, "words": self.words}  # type: ignore[dict-item]
-        fields |= {"tags": [{"tag": tag.tag, "text": tag.text} for tag in self.tags]}  # type: ignore[dict-item]
-        return _plain(
-            fields | {name: value for name, value in vars(self).items() if name not in fields and value}
-        )
+        tags = [{"tag": tag.tag, "text": tag.text} for tag in self.tags]
+        always = {"id": self.id, "status": self.status, "text": self.text, "confidence": self.confidence}
+        always |= {"rule": self.rule, "words": self.words, "tags": tags}  # type: ignore[dict-item]
+        extra = {
+            name: value for name, value in vars(self).items() if value and name not in (*always, "lattice")
+        }
+        return _plain(always | extra)
 
 
 def _plain(value: Any) -> Any:

@@ -1,19 +1,14 @@
 """One utterance on its way from scores to a result. Files and streams both go through here."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
-
-import numpy as np
 
 from decoder.align import Clock, timed_words
 from decoder.graph import Graph
 from decoder.options import DecodeOptions
 from decoder.result import Result
+from decoder.scores import Scores
 from decoder.search.path import Detail, Path
 from decoder.search.tokens import TokenSearch
-
-if TYPE_CHECKING:
-    from decoder.lattice.lattice import Lattice
 
 
 class Utterance:
@@ -30,20 +25,28 @@ class Utterance:
         self.search.pruning = self.options.pruning(self.graph).widened(widening)
         self.search.reset()
 
-    def advance(self, scores: np.ndarray) -> None:
-        self.search.advance(scores)
+    def advance(self, scores: Scores) -> None:
+        self.search.advance(scores.for_graph)
 
-    def finish(self, clock: Clock) -> "tuple[Result, Lattice | None] | None":
+    def finish(self, clock: Clock) -> Result | None:
         """None if no path ends in a final state."""
         path = self.search.best_path()
-        return (self._result(path, clock), None) if path else None
+        return with_tags(self._result(path, clock), self.graph) if path else None
 
     def _result(self, path: Path, clock: Clock) -> Result:
-        words = timed_words(self.graph, path, clock, self.search.detail)
-        return with_tags(Result(words=words, cost=path.cost), self.graph)
+        return Result(words=timed_words(self.graph, path, clock, self.search.detail), cost=path.cost)
+
+
+def make_utterance(graph: Graph, options: DecodeOptions) -> Utterance:
+    if not options.needs_lattice:
+        return Utterance(graph, options)
+    from decoder.lattice.utterance import LatticeUtterance
+
+    return LatticeUtterance(graph, options)
 
 
 def with_tags(result: Result, graph: Graph) -> Result:
     """Tags would drift like word labels in the graph, so the words are parsed again instead."""
-    match = graph.tagger.match([word.word for word in result.words]) if graph.tagger else None
+    words = [word.word for word in result.words]
+    match = graph.tagger.match(words) if graph.tagger and result.status == "ok" else None
     return replace(result, rule=match.rule, tags=match.tags) if match else result

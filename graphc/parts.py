@@ -27,12 +27,12 @@ PHONE_LOOP = "phone-loop"  # a source that needs no file
 class Tuning:
     """Defaults that suit a kind of scores. A model overrides them under "tuning" in its metadata."""
 
-    lm_weight: float = 10.0
+    lm_weight: float = 8.0
     word_penalty: float = 0.0
     silence: SilenceMode = "looped"
-    silence_probability: float = 0.1
+    silence_probability: float = 0.5
     noise_probability: float = 1e-4
-    beam: float = 110.0
+    beam: float = 100.0
     frame_rate: float = 100.0
 
 

@@ -97,7 +97,7 @@ def test_nbest_lists_the_sentences_of_brute_force(problem, beam):
     if not best:
         assert trellis is None
         return
-    listed, limit = build_lattice(trellis).nbest(10_000), min(best.values()) + beam
+    listed, limit = build_lattice(trellis, Clock(1)).nbest(10_000), min(best.values()) + beam
     assert len({h.text for h in listed}) == len(listed)
     assert all(a.cost <= b.cost + 1e-4 for a, b in itertools.pairwise(listed))
     assert {text for text, cost in best.items() if cost < limit - ROUNDING} <= {h.text for h in listed}

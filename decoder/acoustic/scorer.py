@@ -21,7 +21,7 @@ from decoder.acoustic.scorer_kernel import (
 from decoder.acoustic.simd import LANES
 from decoder.errors import GraphcError
 
-DEFAULT_BEAM = 5.0  # keeps about 13 of the default model's 128 Gaussians; wider gains no accuracy
+DEFAULT_BEAM = 3.0  # wider is slower, and was no more accurate on the training speech
 MAX_BEAM = 80.0  # float32 holds no smaller ratio of densities
 
 _FRAMES_AT_ONCE = 512  # enough to pay for fetching a codebook into the cache

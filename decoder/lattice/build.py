@@ -8,6 +8,7 @@ remembers the label that it owes to the next word.
 
 import numpy as np
 
+from decoder.align import Clock
 from decoder.graph import BOUNDARY_BITS, BOUNDARY_MASK, Boundary
 from decoder.jit import inline, kernel
 from decoder.lattice.lattice import LATTICE_ARC, Lattice
@@ -35,7 +36,7 @@ _PAUSE, _UNNAMED, _NONE = 0, -1, -1
 _WORD = int(Boundary.WORD)
 
 
-def build_lattice(trellis: Trellis, frame_rate: float = 100.0, start: float = 0.0) -> Lattice:
+def build_lattice(trellis: Trellis, clock: Clock) -> Lattice:
     graph, nodes, links = trellis.graph, trellis.nodes, trellis.links
     is_loop = links["arc"] == SELF_LOOP
     arcs = graph.arcs[links["arc"]] if graph.num_arcs else np.zeros(0, graph.arcs.dtype)
@@ -53,7 +54,7 @@ def build_lattice(trellis: Trellis, frame_rate: float = 100.0, start: float = 0.
     graph_costs = extended(np.where(is_loop, loop_costs, arcs["cost"]), final_costs, np.float32)
     sources[-1], targets[-1], outputs[-1] = end, end + 1, Boundary.PAUSE
 
-    room = 4 * len(sources)
+    room = 16 * len(sources)
     while True:
         tables = np.empty(room, _PARTIAL), np.empty(room, _ENDING), np.empty(room, _ARC)
         num_endings, num_arcs = _follow_words(
@@ -71,9 +72,12 @@ def build_lattice(trellis: Trellis, frame_rate: float = 100.0, start: float = 0.
     total = best_costs[found["target"]] - best_costs[found["source"]] + found["slack"]
     words["acoustic_cost"] = total - found["graph_cost"]
     frames = np.append(nodes["frame"], trellis.num_frames)[endings["node"]]
-    return Lattice(graph.words, start + frames / frame_rate, words, graph.lm_weight, graph.grammar).pruned(
-        trellis.beam
+    times = np.where(
+        frames < trellis.num_frames,
+        clock.start + frames / clock.frame_rate,
+        clock.seconds(trellis.num_frames, trellis.num_frames),
     )
+    return Lattice(graph.words, times, words, graph.lm_weight, graph.grammar).pruned(trellis.beam)
 
 
 @kernel
@@ -101,6 +105,8 @@ def _follow_words(
     for link in range(len(sources)):
         source, target = sources[link], targets[link]
         label, boundary = outputs[link] >> BOUNDARY_BITS, outputs[link] & BOUNDARY_MASK
+        if boundary > _WORD and link + 1 < len(sources) and _only_pauses(partials, first_partial[source]):
+            boundary = 0  # one pause after another is one pause; else every frame of it would be a node
         if boundary >= _WORD and first_ending[source] == _NONE:
             num_endings, num_arcs = _end_words(
                 partials, first_partial[source], endings, first_ending, num_endings, arcs, num_arcs, source
@@ -130,6 +136,13 @@ def _follow_words(
                     partials, first_partial, num_partials, target, origin, word, owed, slack, graph_cost
                 )
     return num_endings, num_arcs
+
+
+@inline
+def _only_pauses(partials: np.ndarray, index: int) -> bool:
+    while index != _NONE and partials[index].word == _PAUSE:
+        index = partials[index].next
+    return index == _NONE
 
 
 @inline

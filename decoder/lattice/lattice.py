@@ -65,6 +65,20 @@ class Lattice:
         arcs["source"], arcs["target"] = ends.reshape(2, -1)
         return replace(self, times=self.times[nodes], arcs=arcs)
 
+    def followed_by(self, *others: "Lattice") -> "Lattice":
+        """With the lattices of later utterances, each joined on by a pause."""
+        pieces, first_node = [self.arcs], len(self.times)
+        for other in others:
+            arcs = other.arcs.copy()
+            arcs["source"] += first_node
+            arcs["target"] += first_node
+            pieces += [np.array([(first_node - 1, first_node, 0, 0, 0)], LATTICE_ARC), arcs]
+            first_node += len(other.times)
+        times = np.concatenate([lattice.times for lattice in (self, *others)])
+        return replace(
+            self, times=times, arcs=np.concatenate(pieces), grammar=None if others else self.grammar
+        )
+
     def best_arcs(self) -> list[int]:
         """The indices of the arcs on the best path, in order."""
         behind = self._distances[0]

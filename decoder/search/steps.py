@@ -88,7 +88,12 @@ def prune(work: Workspace, beam: float) -> None:
     best, limit, detail = float32(status.best), float32(beam), int32(status.detail)
     kept = noted = uint64(0)
     for i in range(uint64(status.num_emitting)):
-        state, cost, history, output = tokens[i].state, tokens[i].cost - best, tokens[i].history, tokens[i].output
+        state, cost, history, output = (
+            tokens[i].state,
+            tokens[i].cost - best,
+            tokens[i].history,
+            tokens[i].output,
+        )
         _place(tokens[kept], state, cost, history, output)
         survives = cost < limit
         slots[state] = select(survives, uint32(kept), VACANT)
@@ -180,7 +185,9 @@ def price_self_loops(states: np.ndarray, work: Workspace, scores: np.ndarray) ->
 
 
 @inline
-def offer_arcs(states: np.ndarray, arcs: np.ndarray, work: Workspace, scores: np.ndarray, limit: float) -> None:
+def offer_arcs(
+    states: np.ndarray, arcs: np.ndarray, work: Workspace, scores: np.ndarray, limit: float
+) -> None:
     """One loop over the emitting arcs of all tokens, since a short loop for each would mostly mispredict.
 
     The arcs are counted off in a row. `owners` marks where each token's run begins, and is 0 elsewhere.

@@ -1,4 +1,6 @@
-from typing import Any
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -6,14 +8,32 @@ from decoder.errors import log
 from graphc.cli import SOME_FAILED
 from graphc.cli.common import choice, compile_options, given, output_to, worker_options
 
+if TYPE_CHECKING:
+    from decoder.result import Result
+
+_SEARCH = ("beam", "max_active", "nbest", "reject", "reject_threshold", "lattice_beam", "rescore")
+
 
 @click.command()
 @click.argument("graph", metavar="GRAPH|SOURCE")
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 @click.option("--format", type=choice("text", "json", "ctm", "srt"), default="text", show_default=True)
 @click.option("--output", "-o", metavar="FILE", help="[default: standard output]")
+@click.option("--nbest", type=click.IntRange(1), metavar="N", help="List the N best distinct sentences.")
+@click.option("--reject", is_flag=True, help="Answer no_match to whatever the grammar does not cover.")
+@click.option("--reject-threshold", type=float, help="From 0 to 1; higher rejects more. [default: 0.5]")
+@click.option("--adapt", is_flag=True, help="Adapt to each speaker (utt2spk), or as a stream goes on.")
+@click.option("--split", is_flag=True, help="Give a result for each utterance of a file, as for a stream.")
+@click.option("--rate", type=int, metavar="HZ", help="Of raw PCM on standard input. [default: the model's]")
+@click.option("--lattices", metavar="DIR", help="Save each result's word lattice here.")
+@click.option("--lattice-format", type=choice("slf", "fst", "svg", "png", "pdf", "dot"), default="slf")
+@click.option("--lattice-beam", type=float, help="Wider keeps more alternatives.")
+@click.option("--rescore", metavar="ARPA", help="Replace the graph's language model in each lattice.")
 @click.option("--beam", type=float, help="Wider is slower and more accurate.")
 @click.option("--max-active", type=int, help="More tokens are slower and more accurate.")
+@click.option(
+    "--search", type=choice("token", "stack"), default="token", help="The stack search compiles no graph."
+)
 @worker_options
 @compile_options
 def command(
@@ -21,25 +41,68 @@ def command(
     inputs: tuple[str, ...],
     format: str,
     output: str | None,
-    beam: float | None,
-    max_active: int | None,
+    lattices: str | None,
+    lattice_format: str,
+    **options: Any,
+) -> int:
+    """Recognise speech.
+
+    INPUT is an audio file, a folder of them, a .npy matrix of scores, or - for raw PCM or WAV from a pipe.
+    """
+    from decoder.formats import Formatter
+
+    settings = {name: options.pop(name) for name in _SEARCH} | {
+        "lattice": bool(lattices),
+        "phones": format == "json",
+    }
+    settings["reject"] |= settings["reject_threshold"] is not None
+    settings["confidence"] = format in ("json", "ctm") and options["search"] == "token"
+    formatted, status = Formatter(format), 0
+    with output_to(output) as write:
+        for result in _results(graph, inputs, given(settings), **options):
+            write(formatted(result))
+            if result.message:
+                (log.error if result.status == "error" else log.warning)("%s", result.message)
+            if result.status == "error":
+                status = SOME_FAILED
+            if lattices and result.lattice:
+                from graphc.lattice_files import save_lattice
+
+                save_lattice(result.lattice, Path(lattices, f"{result.id}.{lattice_format}"))
+    return status
+
+
+def _results(
+    graph: str,
+    inputs: tuple[str, ...],
+    settings: dict[str, Any],
+    search: str,
+    adapt: bool,
+    split: bool,
+    rate: int | None,
     jobs: int,
     scheduler: str | None,
     **options: Any,
-) -> int:
-    """Recognise speech."""
-    from decoder.formats import Formatter
+) -> "Iterator[Result]":
     from decoder.recognizer import Recognizer
     from graphc.batch import decode_files
     from graphc.sources import as_graph
 
-    settings = given({"beam": beam, "max_active": max_active, "phones": format == "json"})
+    if "-" in inputs and len(inputs) > 1:
+        raise click.UsageError("- reads one stream, and cannot be mixed with files")
+    if "rescore" in settings:
+        from graphc.rescoring import Rescorer
+
+        settings["rescore"] = Rescorer(settings["rescore"])
     recognizer = Recognizer(as_graph(graph, **given(options)), options["model"], **settings)
-    formatted, status = Formatter(format), 0
-    with output_to(output) as write:
-        for result in decode_files(recognizer, inputs, jobs=jobs, scheduler=scheduler):
-            write(formatted(result))
-            if result.status == "error":
-                log.error("%s", result.message)
-                status = SOME_FAILED
-    return status
+    if "-" in inputs or split:
+        from graphc.live import decode_pipe, decode_split
+
+        return (
+            decode_pipe(recognizer, rate, adapt) if "-" in inputs else decode_split(recognizer, inputs, adapt)
+        )
+    if adapt:
+        from graphc.training import decode_adapted
+
+        return decode_adapted(recognizer, inputs, jobs=jobs, scheduler=scheduler)
+    return decode_files(recognizer, inputs, jobs=jobs, scheduler=scheduler)

@@ -1,0 +1,68 @@
+"""An utterance decoded with a lattice, for confidence, rejection, N-best lists and rescoring."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from decoder.align import Clock
+from decoder.lattice.build import build_lattice
+from decoder.lattice.lattice import Lattice
+from decoder.rejection import GAUSSIAN, NEURAL, Garbage
+from decoder.result import Result
+from decoder.scores import Scores
+from decoder.search.path import Detail, Path
+from decoder.search.trellis import TrellisSearch
+from decoder.utterance import Utterance
+
+
+class LatticeUtterance(Utterance):
+    search: TrellisSearch
+
+    def _make_search(self, detail: Detail) -> TrellisSearch:
+        return TrellisSearch(self.graph, None, detail)
+
+    def begin(self, widening: float = 1.0) -> None:
+        self.search.lattice_beam = self.options.lattice_beam_for(self.graph) * widening**2
+        super().begin(widening)
+        self._garbage = Garbage(GAUSSIAN if "model" in self.graph.metadata else NEURAL)
+
+    def advance(self, scores: Scores) -> None:
+        super().advance(scores)
+        self._garbage.advance(scores.for_garbage)
+
+    def _result(self, path: Path, clock: Clock) -> Result:
+        options, result, trellis = self.options, super()._result(path, clock), self.search.trellis()
+        assert trellis, "the best path is one of its paths"
+        lattice = build_lattice(trellis, clock)
+        if options.rescore:
+            lattice = options.rescore(lattice)
+            result = _from_best_path(lattice, result)
+        fit, word_fits = self._fits(lattice, clock)
+        if options.reject and fit < options.reject_threshold:
+            return Result(status="no_match", confidence=fit)
+
+        if self.graph.metadata.get("kind") == "arpa":  # it can say nearly anything, so it has rivals enough
+            fit, word_fits = 1.0, []
+        if len(word_fits) != len(result.words):
+            word_fits = [fit] * len(result.words)
+        pairs = zip(result.words, word_fits, strict=True)
+        return replace(
+            result,
+            words=tuple(replace(word, confidence=fit * lattice.word_posterior(word)) for word, fit in pairs),
+            confidence=fit * lattice.sentence_posterior([word.word for word in result.words]),
+            nbest=lattice.nbest(options.nbest),
+            lattice=lattice if options.lattice else None,
+        )
+
+    def _fits(self, lattice: Lattice, clock: Clock) -> tuple[float, list[float]]:
+        best = lattice.arcs[lattice.best_arcs()]
+        starts = np.rint((lattice.times[best["source"]] - clock.start) * clock.frame_rate).astype(int)
+        edges = np.append(starts, self.search.num_frames).clip(0, self.search.num_frames)
+        return self._garbage.fits(edges, -best["acoustic_cost"], best["word"] != 0)
+
+
+def _from_best_path(lattice: Lattice, first_pass: Result) -> Result:
+    """A lattice has no phones, so only the words that rescoring left in place keep theirs."""
+    known = {(word.word, word.start, word.end): word for word in first_pass.words}
+    words = tuple(known.get((word.word, word.start, word.end), word) for word in lattice.best_words())
+    return Result(words=words, cost=float(lattice.costs[lattice.best_arcs()].sum()))

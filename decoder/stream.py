@@ -1,0 +1,148 @@
+"""Live decoding: audio goes in by chunks, and a result comes out at each endpoint."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from decoder.acoustic.audio import Resampler
+from decoder.acoustic.live import LiveFeatures
+from decoder.acoustic.model import AcousticModel
+from decoder.align import Clock
+from decoder.endpoint import Endpointing, speech_end
+from decoder.errors import GraphcError
+from decoder.result import Result
+from decoder.scores import FeatureScorer
+from decoder.search.path import Path
+from decoder.utterance import Utterance
+
+
+class Adapter(Protocol):
+    def update(self, features: np.ndarray, text: str) -> AcousticModel: ...
+
+
+class Stream:
+    """Made by `Recognizer.stream`. Each thread needs a stream of its own."""
+
+    def __init__(
+        self,
+        utterance: Utterance,
+        model: AcousticModel,
+        scorer: FeatureScorer,
+        sample_rate: int,
+        endpointing: Endpointing,
+        adapter: Adapter | None,
+    ) -> None:
+        self._utterance, self._scorer, self._endpointing, self._adapter = (
+            utterance,
+            scorer,
+            endpointing,
+            adapter,
+        )
+        self._resampler = Resampler(sample_rate, model.front_end.sample_rate)
+        self._live = LiveFeatures(model.front_end)
+        self._half_sample = b""
+        self._num_samples = 0
+        self._start: int | None = None  # the first frame of the utterance under way
+        self._features: list[np.ndarray] = []  # of that utterance, for the adapter
+        self._last_features: np.ndarray | None = None
+        self._lesson: str | None = None  # the text of the last utterance, until the adapter has had it
+
+    def feed(self, audio: bytes | np.ndarray) -> list[Result]:
+        """Take mono audio: 16-bit PCM as bytes or integers, or floats from -1 to 1. Returns what has ended."""
+        if isinstance(audio, bytes | bytearray | memoryview):
+            data = self._half_sample + bytes(audio)
+            audio, self._half_sample = np.frombuffer(data, "<i2", len(data) // 2), data[len(data) // 2 * 2 :]
+        audio = np.asarray(audio)
+        if audio.ndim == 2 and audio.shape[1] == 1:
+            audio = audio[:, 0]
+        if audio.ndim != 1 or not (audio.dtype == np.int16 or audio.dtype.kind == "f"):
+            raise GraphcError(
+                f"a stream takes mono int16 or float samples, not {audio.dtype} of shape {audio.shape}"
+            )
+        scale = np.float32(32768 if audio.dtype.kind == "f" else 1)
+        return self._take(self._resampler.feed(audio.astype(np.float32) * scale))
+
+    def finish(self) -> list[Result]:
+        """End the stream, and with it any utterance under way."""
+        if self._live.closed:
+            return []
+        results = self._take(self._resampler.flush())
+        self._live.close()
+        return results + list(self._drain())
+
+    @property
+    def partial(self) -> str:
+        """The best guess at the utterance under way. Later audio may change any of it but `stable`."""
+        return self._text(self._utterance.search.best_path(final=False)) if self._start is not None else ""
+
+    @property
+    def stable(self) -> str:
+        """The words that begin this utterance whatever comes next, unless it ends as "no_match"."""
+        return self._text(self._utterance.search.stable_path()) if self._start is not None else ""
+
+    @property
+    def seconds(self) -> float:
+        """How much audio has been fed."""
+        return self._num_samples / self._live.front_end.sample_rate
+
+    def correct(self, text: str) -> None:
+        """Tell the adapter what the last utterance really was."""
+        if self._last_features is None:
+            raise GraphcError(
+                "there is nothing to correct: the stream needs an adapter, and a finished utterance"
+            )
+        self._lesson = text
+
+    def results(self, blocks: Iterable[np.ndarray]) -> Iterator[Result]:
+        """Run to the end on blocks from our audio readers."""
+        for block in blocks:
+            yield from self._take(block)
+        yield from self.finish()
+
+    def _take(self, samples: np.ndarray) -> list[Result]:
+        if self._live.closed:
+            raise GraphcError("this stream is finished; ask the recogniser for a new one")
+        self._live.feed(samples)
+        self._num_samples += len(samples)
+        return list(self._drain())
+
+    def _drain(self) -> Iterator[Result]:
+        live, search = self._live, self._utterance.search
+        while self._start is not None or self._begin():
+            if (features := live.next_step()) is None:
+                return
+            self._utterance.advance(self._scorer(features))
+            if self._adapter:
+                self._features.append(features)
+            ended = live.exhausted or self._endpointing.reached(search, live.front_end.frame_rate)
+            if ended and (result := self._end()):
+                yield result
+
+    def _begin(self) -> bool:
+        if not self._live.find_onset():
+            return False
+        if self._adapter and self._lesson and self._last_features is not None:
+            model, utterance = self._adapter.update(self._last_features, self._lesson), self._utterance
+            self._scorer = FeatureScorer(utterance.graph, model, utterance.options.needs_lattice)
+        self._start, self._features, self._lesson = self._live.position, [], None
+        self._utterance.begin()
+        return True
+
+    def _end(self) -> Result | None:
+        """None if nothing but pauses was heard."""
+        live, front_end, search = self._live, self._live.front_end, self._utterance.search
+        start, self._start = (self._start or 0) / front_end.frame_rate, None
+        guess = search.best_path(final=False)
+        live.end_utterance(was_speech := guess is None or speech_end(guess.steps, guess.num_frames) > 0)
+        if not was_speech:
+            return None
+        end = self.seconds if live.exhausted else live.position / front_end.frame_rate
+        result = self._utterance.finish(Clock(front_end.frame_rate, start, end)) or Result(status="no_match")
+        if self._adapter:
+            self._last_features, self._lesson = np.concatenate(self._features), result.text
+        return replace(result, start=start, end=end)
+
+    def _text(self, path: Path | None) -> str:
+        return " ".join(self._utterance.graph.words[word] for word in path.words) if path else ""

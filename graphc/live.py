@@ -1,0 +1,67 @@
+"""Decoding a pipe or a long file utterance by utterance, showing the guess so far on a terminal."""
+
+import shutil
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from decoder.acoustic.audio import audio_blocks, pcm_blocks
+from decoder.errors import GraphcError
+from decoder.files import PathLike
+from decoder.recognizer import Recognizer
+from decoder.result import Result
+from decoder.stream import Stream
+from graphc.corpus import find_inputs
+
+_ERASE_LINE, _DIM, _NORMAL = "\r\x1b[K", "\x1b[2m", "\x1b[0m"
+
+
+def decode_pipe(recognizer: Recognizer, raw_rate: int | None, adapt: bool) -> Iterator[Result]:
+    """Standard input, as raw PCM or WAV."""
+    if sys.stdin is None or sys.stdin.isatty():
+        raise GraphcError(
+            "`-` reads audio from a pipe, as in: arecord -q -f S16_LE -r 16000 | graphc decode G -"
+        )
+    stream = _stream(recognizer, adapt)
+    blocks = pcm_blocks(sys.stdin.buffer, recognizer.model.front_end.sample_rate, raw_rate)
+    return _numbered(
+        "stream", stream.results(_showing_guesses(blocks, stream) if sys.stderr.isatty() else blocks)
+    )
+
+
+def decode_split(recognizer: Recognizer, inputs: Iterable[PathLike], adapt: bool) -> Iterator[Result]:
+    """A result for each utterance of each file."""
+    for name, path in find_inputs(inputs):
+        blocks = audio_blocks(path, recognizer.model.front_end.sample_rate)
+        try:
+            yield from _numbered(name, _stream(recognizer, adapt).results(blocks))
+        except GraphcError as error:
+            yield Result(name, "error", message=str(error))
+
+
+def _stream(recognizer: Recognizer, adapt: bool) -> Stream:
+    if not adapt:
+        return recognizer.stream()
+    from graphc.training import OnlineAdapter
+
+    return recognizer.stream(adapter=OnlineAdapter(recognizer.model))
+
+
+def _numbered(name: str, results: Iterable[Result]) -> Iterator[Result]:
+    return (replace(result, id=f"{name}-{number:04}") for number, result in enumerate(results, 1))
+
+
+def _showing_guesses(blocks: Iterable[np.ndarray], stream: Stream) -> Iterator[np.ndarray]:
+    """The stable words are shown bright and the rest dim. At a terminal, Ctrl-C just ends the audio."""
+    with suppress(KeyboardInterrupt):
+        for block in blocks:
+            print(_ERASE_LINE, end="", file=sys.stderr, flush=True)
+            yield block
+            guess, stable = stream.partial, len(stream.stable)
+            hidden = max(0, len(guess) - shutil.get_terminal_size().columns + 1)
+            shown = f"{guess[hidden:stable]}{_DIM}{guess[max(hidden, stable) :]}{_NORMAL}"
+            print(shown, end="", file=sys.stderr, flush=True)
+    print(_ERASE_LINE, end="", file=sys.stderr, flush=True)
