@@ -1,8 +1,8 @@
 """C composed with LG, built only where LG can go.
 
 A state remembers the last two phones, so a unit comes out one phone late, when its right neighbour
-is known; monophones and whole words need not wait. Disambiguation symbols have done their work by now,
-and become epsilons.
+is known. That also puts every word's label before the word's end, which lattices rely on.
+Disambiguation symbols have done their work by now, and become epsilons.
 """
 
 from dataclasses import dataclass
@@ -75,7 +75,8 @@ def expand_context(lg: ArrayFst, units: Units) -> tuple[ArrayFst, PhonesInContex
     first = pause if units.context == "diphone" else EDGE
     context = context_phones(units)
     minds_left = (position_of(np.arange(num_symbols)) != PAUSE) & (units.table.shape[1] > 1)
-    waits = units.context not in ("monophone", "word")
+    # Waiting would give a loop of N whole words N² arcs.
+    waits = units.context not in ("monophone", "word") or not _has_one_unit_a_word(lg, num_symbols)
     most_arcs = MOST_GROWTH * lg.num_arcs + SPARE_ARCS
     first_arc, arcs, final_cost, keys = _expand(
         lg.first_arc, lg.arcs, lg.final_cost, lg.start, first, context, minds_left, waits, most_arcs
@@ -90,6 +91,13 @@ def expand_context(lg: ArrayFst, units: Units) -> tuple[ArrayFst, PhonesInContex
     last = symbol(units.phones.index(blank_of(units.phones)), PAUSE) if units.context == "ctc" else pause
     phones = look_up(units, left, centre, np.where(right, right, last))
     return ArrayFst(0, first_arc, arcs, final_cost), phones
+
+
+def _has_one_unit_a_word(lg: ArrayFst, num_symbols: int) -> bool:
+    """Whether every word is a single phone that no other word shares, so that its label is on that phone."""
+    reads, is_phone = lg.arcs["input"], lg.arcs["input"] < num_symbols
+    single = np.isin(position_of(reads[is_phone]), (Position.SINGLE, PAUSE))
+    return bool(single.all() and not lg.arcs["output"][~is_phone].any())
 
 
 def context_phones(units: Units) -> np.ndarray:

@@ -9,6 +9,7 @@ from compiler.walks import paths, readings, scores_for
 
 from decoder.acoustic.model import default_dictionary_path, load_model
 from decoder.errors import GraphcError
+from decoder.graph import BOUNDARY_BITS, Boundary
 from decoder.recognizer import Recognizer
 from graphc.compile import compile_graph
 from graphc.grammar import phrase_list, word_loop
@@ -152,6 +153,23 @@ def test_whole_words_need_only_the_word_list(tmp_path):
 def test_a_loop_of_whole_words_grows_linearly():
     words = [f"w{n}" for n in range(2000)]
     assert compile_graph(word_loop(words), phones=words, context="word").num_arcs < 5 * len(words)
+
+
+@pytest.mark.parametrize("words", [{"x": "A", "y": "B"}, {"x": "A", "y": "A B"}, {"x": "A", "y": "A"}])
+def test_no_label_comes_after_its_word(words):
+    """Lattices name a word when it ends."""
+    graph = compile_graph(
+        word_loop(words), phones=["A", "B"], lexicon=Lexicon.from_dict(words), link="direct"
+    )
+    owed, pending = {0: 0}, [0]  # the fewest labels in hand, less the words begun, on reaching each state
+    for state in pending:
+        for arc in graph.arcs[graph.sources() == state]:
+            word, boundary = divmod(int(arc["output"]), 1 << BOUNDARY_BITS)
+            assert boundary < Boundary.WORD or owed[state] >= 0
+            after = owed[state] + bool(word) - (boundary == Boundary.WORD)
+            if after < owed.get(arc["target"], 2):
+                owed[arc["target"]] = after
+                pending.append(arc["target"])
 
 
 def test_phone_loop():
