@@ -23,8 +23,8 @@ class Calibration:
     slope: float
 
 
-GAUSSIAN = Calibration(switch_cost=12.0, even_at=0.45, slope=2.0)
-NEURAL = Calibration(switch_cost=0.0, even_at=-1.0, slope=4.0)  # garbage is then the best token of each frame
+GAUSSIAN = Calibration(switch_cost=12.0, even_at=0.55, slope=2.8)
+NEURAL = Calibration(switch_cost=0.0, even_at=-2.0, slope=3.0)  # garbage is then the best token of each frame
 
 _SHORT_WORD = 20  # frames added to a word's length, so that one brief word cannot sink a sentence
 
@@ -61,7 +61,9 @@ class Garbage:
         return self._fit(average + own.min()), [self._fit(average + each) for each in own[is_word]]
 
     def _fit(self, evidence: float) -> float:
-        return 0.5 + 0.5 * math.tanh(self._calibration.slope * (evidence - self._calibration.even_at) / 2)
+        return 0.5 + 0.5 * math.tanh(
+            self._calibration.slope * (float(evidence) - self._calibration.even_at) / 2
+        )
 
 
 @kernel

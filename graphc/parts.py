@@ -1,6 +1,7 @@
 """Everything that a recipe needs besides the grammar, loaded once from the options."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -21,6 +22,7 @@ from graphc.topology.ctc import blank_of, ctc_units
 from graphc.topology.shapes import load_topologies
 
 PHONE_LOOP = "phone-loop"  # a source that needs no file
+_PLAIN_WORD = re.compile(r"[^\W\d][\w'.-]*")  # one that a dictionary line can hold as a phone
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Tuning:
     frame_rate: float = 100.0
 
 
-_CTC_TUNING = Tuning(lm_weight=0.5, silence="required", beam=18.0, frame_rate=50.0)
+_CTC_TUNING = Tuning(lm_weight=0.8, silence="required", beam=18.0, frame_rate=50.0)
 
 
 class Parts:
@@ -60,6 +62,7 @@ class Parts:
             units, name, options.context, options.merge_positions, options.independent
         )
         self.alphabet = Alphabet(self.units.phones)
+        self._phone_set = frozenset(self.units.phones)
         self.tuning = _overridden(tuning, vars(options))
         self.lm_weight, self.word_penalty = self.tuning.lm_weight, self.tuning.word_penalty
 
@@ -86,7 +89,7 @@ class Parts:
         if isinstance(source, Lexicon):
             return source.fitted_to(phones)
         if self.units.context == "word":
-            return Lexicon.from_dict({word: [word] for word in phones if word != self.units.silence})
+            return Lexicon.from_dict({word: [word] for word in phones if _PLAIN_WORD.fullmatch(word)})
         if not source and self._spells:
             return Lexicon.from_dict({})
         sources: Any = source or (DEFAULT_LEXICON,)
@@ -111,6 +114,8 @@ class Parts:
 
     def look_up(self, word: str) -> tuple[Pronunciation, ...]:
         """From the lexicon; failing that as one of the model's fillers, or spelled in letter tokens."""
+        if self.units.context == "word" and word in self._phone_set:
+            return (Pronunciation((word,)),)
         if found := self.lexicon.lookup(word):
             return found
         fillers = {"<sil>": self.units.silence, **self.units.noises}

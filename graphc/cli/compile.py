@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from decoder.errors import log
-from graphc.cli.common import compile_options, given
+from graphc.cli.common import compile_options, given, killable
 
 
 @click.command()
@@ -17,4 +17,6 @@ def command(source: str, output: str, **options: Any) -> None:
     """
     from graphc.compile import compile_graph
 
-    compile_graph(source, report=lambda stage: log.info("%s", stage), **given(options)).save(output)
+    with killable():
+        graph = compile_graph(source, report=lambda stage: log.info("%s", stage), **given(options))
+    graph.save(output)

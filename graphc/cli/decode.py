@@ -6,7 +6,7 @@ import click
 
 from decoder.errors import log
 from graphc.cli import SOME_FAILED
-from graphc.cli.common import choice, compile_options, given, output_to, worker_options
+from graphc.cli.common import choice, compile_options, given, killable, output_to, worker_options
 
 if TYPE_CHECKING:
     from decoder.result import Result
@@ -58,8 +58,10 @@ def command(
     settings["reject"] |= settings["reject_threshold"] is not None
     settings["confidence"] = format in ("json", "ctm") and options["search"] == "token"
     formatted, status = Formatter(format), 0
+    with killable():
+        results = _results(graph, inputs, given(settings), **options)
     with output_to(output) as write:
-        for result in _results(graph, inputs, given(settings), **options):
+        for result in results:
             write(formatted(result))
             if result.message:
                 (log.error if result.status == "error" else log.warning)("%s", result.message)

@@ -78,7 +78,10 @@ class _Reader:
     def _layout(self) -> tuple[dict[int, int], dict[int, tuple[int, int]], bool]:
         """Each order's declared count, the span of its lines, and whether the end is marked."""
         text = self.source.text
-        headings = [found for found in self._headings() if found[0].lower() != "\\data\\"]
+        headings = list(self._headings())
+        marks = [found.start() for found in headings if found[0].lower() == "\\data\\"]
+        begin = marks[0] if marks else 0  # free text above the mark may well describe the format
+        headings = [found for found in headings if found.start() >= begin and found.start() not in marks]
         ends = [found for found in headings if not found[1]]
         if ends and ends[0] is not headings[-1]:
             raise self._error("more n-grams follow \\end\\; a file holds one model", ends[0].start())
@@ -94,7 +97,9 @@ class _Reader:
             raise GraphcError(
                 "this ARPA file has no \\1-grams: section; it may be truncated", self.source.path
             )
-        declared = {int(order): int(count) for order, count in _COUNT.findall(text, 0, headings[0].start())}
+        declared = {
+            int(order): int(count) for order, count in _COUNT.findall(text, begin, headings[0].start())
+        }
         for order, count in declared.items():
             if count and order not in sections:
                 cause = f"the header promises {count:,} {order}-grams, but their section is missing"
