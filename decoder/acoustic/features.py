@@ -1,6 +1,7 @@
 """The front end: samples to cepstra, mean subtraction, then deltas."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from decoder.errors import GraphcError
 
 Dct = Literal["orthonormal", "htk", "legacy"]
-Layout = Literal["1s_c_d_dd", "s2_4x"]  # Sphinx's names
+Layout = Literal["1s_c_d_dd", "s2_4x", "spliced"]  # two of Sphinx's, or nine frames side by side
 MeanOver = Literal["all", "speech", "none"]
 
 _MAX_SAMPLE = 1e12  # the power spectrum must fit float32
@@ -76,7 +77,7 @@ class FrontEnd:
     @property
     def delta_reach(self) -> int:
         """How many frames on each side a feature vector depends on."""
-        return 4 if self.layout == "s2_4x" else 3
+        return 3 if self.layout == "1s_c_d_dd" else 4
 
     def features(self, samples: np.ndarray, mean: np.ndarray | None = None) -> np.ndarray:
         """[frames, dimension] float32 of a whole utterance, less its own cepstral mean or the one given."""
@@ -133,9 +134,11 @@ class FrontEnd:
         if self.layout == "s2_4x":  # adds slow deltas, and gives the energy terms a stream of their own
             static, delta, acceleration = (part[:, 1:] for part in parts)
             parts = [static, delta, (c[4] - c[-4])[:, 1:], *(part[:, :1] for part in parts), acceleration]
+        elif self.layout == "spliced":
+            parts = list(c.values())
         features = np.concatenate(parts, axis=1)
         if self.transform:  # not BLAS, whose rounding depends on the number of frames
-            return np.einsum("fi,oi->fo", features, np.array(self.transform, np.float32))
+            return np.einsum("fi,oi->fo", features, self._transform_matrix)
         return features
 
     def mel_filters(self) -> np.ndarray:
@@ -162,8 +165,14 @@ class FrontEnd:
         transform = tuple(tuple(map(float, row)) for row in settings["transform"])
         return cls(**{**settings, "transform": transform})
 
+    @cached_property
+    def _transform_matrix(self) -> np.ndarray:
+        return np.array(self.transform, np.float32)
+
     @property
     def _untransformed_dimension(self) -> int:
+        if self.layout == "spliced":
+            return (2 * self.delta_reach + 1) * self.num_cepstra
         return 4 * self.num_cepstra - 1 if self.layout == "s2_4x" else 3 * self.num_cepstra
 
     def _setting_problem(self) -> str | None:

@@ -21,6 +21,7 @@ class Draft:
     transitions: np.ndarray
     tying: np.ndarray  # the pdf of each untied state
     history: History = ()
+    projection: np.ndarray | None = None  # of spliced cepstra, once that has taken the place of deltas
     # Once `mixtures` are for features normalized by speaker:
     transforms: np.ndarray | None = None
     plain_mixtures: GaussianMixtures | None = None
@@ -35,6 +36,8 @@ class Checkpoint:
         if self.path is None:
             return
         arrays = {"transitions": draft.transitions, "tying": draft.tying, **draft.mixtures.arrays()}
+        if draft.projection is not None:
+            arrays["projection"] = draft.projection
         if draft.transforms is not None and draft.plain_mixtures:
             arrays |= {"transforms": draft.transforms, **draft.plain_mixtures.arrays(_PLAIN)}
         write_archive(
@@ -57,6 +60,7 @@ class Checkpoint:
                 arrays["transitions"],
                 arrays["tying"],
                 tuple((str(stage), float(value)) for stage, value in archive.metadata["history"]),
+                arrays.get("projection"),
                 transforms,
                 None if transforms is None else GaussianMixtures.from_arrays(arrays, streams, _PLAIN),
             )

@@ -12,6 +12,7 @@ from graphc.progress import progress
 from graphc.training.affine import identity
 from graphc.training.fmllr import TransformStatistics, log_determinants
 from graphc.training.occupancy import Aligner, Alignment, Occupancy
+from graphc.training.projection import Scatter
 from graphc.training.recordings import Recordings
 from graphc.training.smoothing import sum_by
 from graphc.training.spool import Spool
@@ -99,6 +100,15 @@ class Passes:
             total[np.searchsorted(states, present)] += sums
         return total
 
+    def scatters(self, occupancies: Spool, classes: np.ndarray) -> np.ndarray:
+        """`Scatter.sums` for every class. `classes` has that of each state."""
+        size = self.recordings.front_end.dimension + 1
+        total = np.zeros((classes.max() + 1, size, size))
+        batches = self._batches(occupancies, lambda states: states.tied(classes), None)
+        for part in self.workers.map(_scatter, None, batches):
+            total[part.classes] += part.sums
+        return total
+
     def identities(self) -> np.ndarray:
         """Transforms under which features only have their speaker's mean taken out."""
         return np.tile(identity(self.recordings.front_end.dimension), (self.recordings.num_speakers, 1, 1))
@@ -152,6 +162,10 @@ def _count(accumulator: Accumulator, batch: _Batch) -> Statistics:
 def _count_for_transform(accumulator: Accumulator, item: tuple[_Batch, np.ndarray]) -> TransformStatistics:
     (features, occupancy), transform = item
     return TransformStatistics.of(accumulator, features, occupancy, transform)
+
+
+def _scatter(_: None, batch: _Batch) -> Scatter:
+    return Scatter.of(*batch)
 
 
 def _sum_states(centring: tuple[np.ndarray, np.ndarray], batch: _Batch) -> tuple[np.ndarray, np.ndarray]:

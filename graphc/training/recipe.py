@@ -1,7 +1,7 @@
 """The recipe: flat start, monophones, trees, larger mixtures, then speaker-adaptive training."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -30,14 +30,17 @@ from graphc.workers import Workers
 _TUNING = {"lm_weight": 13.0, "word_penalty": 0.0, "beam": 180.0}
 _PDFS_PER_ROOT_FRAME = 1.2
 _FRAMES_PER_GAUSSIAN = 70
+_FEWEST_FRAMES_FOR_LDA = 20_000
+
+Change = Callable[[Draft, Alignments], Draft]
 
 
 @dataclass(frozen=True)
 class Iteration:
-    """A change of the model's shape, if any; then new estimates, and a new alignment with them."""
+    """Changes to the model's shape, if any; then new estimates, and a new alignment with them."""
 
     stage: str
-    change: Callable[[Draft, Alignments], Draft] | None = None
+    changes: Sequence[Change] = ()
     path_beam: float = BAUM_WELCH
 
 
@@ -72,33 +75,33 @@ def _plan(trainer: Trainer, options: TrainOptions) -> Iterator[Iteration]:
     frames, has_trees = sum(recordings.lengths), options.context in ("diphone", "triphone")
     gaussians = options.gaussians or frames // _FRAMES_PER_GAUSSIAN
     pdfs = options.pdfs or round(_PDFS_PER_ROOT_FRAME * frames**0.5)
+    trees = [partial(trainer.tie_states, most_pdfs=pdfs)] if has_trees else []
 
-    def stage(
-        name: str, iterations: int, change: Any = None, path_beam: float = BAUM_WELCH
-    ) -> list[Iteration]:
-        return [Iteration(name, None if number else change, path_beam) for number in range(iterations)]
+    def stage(name: str, iterations: int, *changes: Change, path_beam: float = BAUM_WELCH) -> list[Iteration]:
+        return [Iteration(name, () if number else changes, path_beam) for number in range(iterations)]
 
     def growth(name: str, *sizes: int, path_beam: float = BAUM_WELCH) -> Iterator[Iteration]:
         for size in sizes:
-            change = partial(trainer.split_gaussians, total=gaussians, most=size)
-            yield from stage(f"{name}, mixtures of {size}", 2, change, path_beam)
+            split = partial(trainer.split_gaussians, total=gaussians, most=size)
+            yield from stage(f"{name}, mixtures of {size}", 2, split, path_beam=path_beam)
 
     first_units = "monophones" if has_trees else units
     yield from stage(first_units, 4, path_beam=VITERBI)
     yield from growth(first_units, 2, 4, path_beam=VITERBI)
-    yield from growth(first_units, 8)
     if has_trees:
-        yield from stage(units, 2, partial(trainer.tie_states, most_pdfs=pdfs))
+        yield from stage(units, 2, *trees)
+    if frames >= _FEWEST_FRAMES_FOR_LDA:
+        yield from stage(f"{units}, LDA and MLLT", 2, trainer.learn_features, *trees)
     if options.tied_mixtures:
         yield from stage(f"{units}, tied mixtures", 5, partial(trainer.tie_mixtures, total=gaussians))
     else:
-        yield from growth(units, *((2, 4, 8, 32) if has_trees else (16, 32, 64)))
+        yield from growth(units, *((2, 4, 8, 32) if has_trees else (2, 4, 8, 16, 64)))
 
     names_speakers = 1 < recordings.num_speakers <= len(recordings) / 2
     if options.normalize == "speaker":
         yield from stage("speaker means", 3, trainer.subtract_speaker_means)
     elif options.normalize == "sat" or (options.normalize is None and names_speakers):
-        yield from [Iteration("speaker-adaptive", trainer.transform_speakers)] * 4
+        yield from [Iteration("speaker-adaptive", [trainer.transform_speakers])] * 4
 
 
 def _run(plan: list[Iteration], trainer: Trainer, checkpoint: Checkpoint) -> tuple[Draft, Alignments]:
@@ -106,10 +109,12 @@ def _run(plan: list[Iteration], trainer: Trainer, checkpoint: Checkpoint) -> tup
         draft, alignments = trainer.flat_start()
     else:
         log.info("resuming from %s, after iteration %d", checkpoint.path, len(draft.history))
+        if draft.projection is not None:
+            trainer.project(draft.projection)
         alignments = trainer.align(draft, plan[len(draft.history) - 1].path_beam)
     for iteration in plan[len(draft.history) :]:
-        if iteration.change:
-            draft = iteration.change(draft, alignments)
+        for change in iteration.changes:
+            draft = change(draft, alignments)
         draft = trainer.reestimate(draft, alignments)
         alignments = trainer.align(draft, iteration.path_beam)
         likelihood = alignments.log_likelihood / alignments.frames

@@ -16,7 +16,8 @@ from graphc.training.spool import Spool
 
 
 class Recording(NamedTuple):
-    features: np.ndarray  # less the recording's own mean, just as plain decoding makes them
+    cepstra: np.ndarray  # less their mean
+    features: np.ndarray  # just as plain decoding makes them
     is_speech: np.ndarray  # [frames] bool, by energy
     mean: np.ndarray  # of the cepstra
     mean_frames: int  # how many frames that is a mean of
@@ -33,6 +34,7 @@ def read_recording(front_end: FrontEnd, path: Path) -> Recording | GraphcError:
     cepstra = front_end.cepstra(audio.samples)
     mean = front_end.mean(cepstra)
     return Recording(
+        cepstra=cepstra - mean,
         features=front_end.add_deltas(cepstra - mean),
         is_speech=front_end.speech_frames(cepstra),
         mean=mean,
@@ -52,7 +54,7 @@ class Recordings:
         self._speaker_numbers: dict[Hashable, int] = {}
         self._means: list[np.ndarray] = []
         self._mean_frames: list[int] = []
-        self._spool = Spool()
+        self._cepstra, self._features = Spool(), Spool()
 
     def __len__(self) -> int:
         return len(self.lengths)
@@ -62,23 +64,31 @@ class Recordings:
         return len(self._speaker_numbers)
 
     def add(self, recording: Recording, speaker: Hashable) -> None:
-        self._spool.append([recording.features, recording.is_speech])
+        self._cepstra.append([recording.cepstra, recording.is_speech])
+        self._features.append([recording.features])
         self.lengths.append(len(recording.features))
         self.speakers.append(self._speaker_numbers.setdefault(speaker, self.num_speakers))
         self._means.append(recording.mean)
         self._mean_frames.append(recording.mean_frames)
 
+    def change_front_end(self, front_end: FrontEnd) -> None:
+        """To one that makes other features of the same cepstra."""
+        self.front_end, self._features = front_end, Spool()
+        vars(self).pop("_to_speaker_mean", None)
+        for index in range(len(self)):
+            self._features.append([front_end.add_deltas(self._cepstra[index][0])])
+
     def is_speech(self, index: int) -> np.ndarray:
-        return self._spool[index][1]
+        return self._cepstra[index][1]
 
     def features(self, index: int, transforms: np.ndarray | None = None) -> np.ndarray:
         """As plain decoding has them; or, given a transform for each speaker, normalized by speaker."""
         if transforms is None:
-            return self._spool[index][0]
+            return self._features[index][0]
         return transformed(self.less_speaker_mean(index), transforms[self.speakers[index]])
 
     def less_speaker_mean(self, index: int) -> np.ndarray:
-        return self._spool[index][0] + self._to_speaker_mean[index]
+        return self._features[index][0] + self._to_speaker_mean[index]
 
     def in_batches(self, frames: int, indices: Iterable[int] | None = None) -> Iterator[list[int]]:
         """Runs of about this many frames. They depend on the corpus alone, never on the number of workers."""

@@ -60,7 +60,7 @@ def split(mixtures: GaussianMixtures, sizes: np.ndarray, random: np.random.Gener
     for new in range(1, sizes.max()):
         pdfs = np.flatnonzero((present <= new) & (new < sizes))
         old = weights[pdfs, 0].argmax(axis=1)
-        nudge = _NUDGE * np.sqrt(variances[pdfs, old]) * random.choice([-1, 1], (len(pdfs), means.shape[2]))
+        nudge = _NUDGE * np.sqrt(variances[pdfs, old]) * random.normal(size=(len(pdfs), means.shape[2]))
         means[pdfs, new], means[pdfs, old] = means[pdfs, old] + nudge, means[pdfs, old] - nudge
         variances[pdfs, new] = variances[pdfs, old]
         weights[pdfs, 0, new] = weights[pdfs, 0, old] = weights[pdfs, 0, old] / 2

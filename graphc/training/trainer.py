@@ -11,6 +11,8 @@ from graphc.training.flat_start import even_alignment
 from graphc.training.inventory import Inventory
 from graphc.training.occupancy import Aligner, Occupancy
 from graphc.training.passes import Alignments, Passes
+from graphc.training.projection import lda, mllt
+from graphc.training.smoothing import sum_by
 from graphc.training.splitting import flat, overall_means, share_out, split, with_flat_pdfs
 from graphc.training.statistics import Accumulator
 from graphc.training.transcripts import UtteranceGraph
@@ -76,6 +78,33 @@ class Trainer:
         frames[: inventory.num_roots] = np.bincount(inventory.roots, state_frames)
         sizes = np.minimum(share_out(total, frames), most)
         return replace(draft, mixtures=split(draft.mixtures, sizes, self._random(draft)))
+
+    def learn_features(self, draft: Draft, alignments: Alignments) -> Draft:
+        """LDA and MLLT for the present pdfs. In the new features, the model starts again from its roots."""
+        passes, occupancies, dimension = self.passes, alignments.occupancies, draft.mixtures.dimension
+        self.project(None)
+        spliced = passes.recordings.front_end.dimension
+        seen = np.flatnonzero(alignments.pdf_frames(len(draft.tying)))
+        classes = np.zeros_like(draft.tying)
+        sums = sum_by(
+            draft.tying[seen], passes.state_sums(occupancies, seen, np.zeros((1, spliced)), classes)
+        )
+        projection = lda(
+            sums[:, 0], sums[:, 1 : 1 + spliced], passes.scatters(occupancies, classes)[0], dimension
+        )
+        self.project(projection)
+        projection = mllt(passes.scatters(occupancies, draft.tying)) @ projection
+        self.project(projection)
+        roots = flat(self.inventory.num_roots, dimension)
+        draft = replace(draft, projection=projection, tying=self.inventory.roots, mixtures=roots)
+        return self.reestimate(draft, alignments)
+
+    def project(self, projection: np.ndarray | None) -> None:
+        """From now on the features are spliced cepstra, times this matrix if there is one."""
+        recordings, rows = self.dataset.recordings, [] if projection is None else projection.tolist()
+        recordings.change_front_end(
+            replace(recordings.front_end, layout="spliced", transform=tuple(map(tuple, rows)))
+        )
 
     def tie_states(self, draft: Draft, alignments: Alignments, *, most_pdfs: int) -> Draft:
         inventory, means = self.inventory, overall_means(draft.mixtures)

@@ -1,0 +1,38 @@
+import logging
+
+import pytest
+from training.synthetic import WORDS, write_corpus
+
+from decoder.errors import log
+from graphc.training import train
+
+
+@pytest.fixture(autouse=True)
+def _log_reaches_caplog(monkeypatch, caplog):
+    """The command line takes the logger over."""
+    monkeypatch.setattr(log, "handlers", [])
+    monkeypatch.setattr(log, "propagate", True)
+    caplog.set_level(logging.INFO, log.name)
+
+
+@pytest.fixture(scope="session")
+def lexicon(tmp_path_factory):
+    path = tmp_path_factory.mktemp("lexicon") / "toy.dict"
+    path.write_text("".join(f"{word} {phones}\n" for word, phones in WORDS.items()))
+    return path
+
+
+@pytest.fixture(scope="session")
+def corpus(tmp_path_factory):
+    return write_corpus(tmp_path_factory.mktemp("corpus"), 36)
+
+
+@pytest.fixture(scope="session")
+def held_out(tmp_path_factory):
+    return write_corpus(tmp_path_factory.mktemp("held-out"), 9, seed=1)
+
+
+@pytest.fixture(scope="session")
+def model(tmp_path_factory, corpus, lexicon):
+    """Triphones, with speaker-adaptive training."""
+    return train(corpus, tmp_path_factory.mktemp("model") / "toy.model", lexicon=lexicon)
