@@ -43,10 +43,11 @@ class _Row(NamedTuple):
 _Table = dict[str, list[_Row]]
 
 
-def read_corpus(folder: PathLike) -> Corpus:
+def read_corpus(folder: PathLike, *, scores: bool = False) -> Corpus:
     """Pair recordings with their lines in a Kaldi-style `text`, or with `.lab` or `.txt` files beside them.
 
     A `text` or `utt2spk` covers its own folder and all below it. One bad file fails alone.
+    With `scores`, the recordings are `.npy` score matrices.
     """
     root = Path(folder)
     if not root.is_dir():
@@ -54,9 +55,10 @@ def read_corpus(folder: PathLike) -> Corpus:
             "a corpus is a folder, and this is a file" if root.exists() else "no such folder", root
         )
     files = _files_below(root)
-    recordings = [path for path in files if path.suffix.lower() in AUDIO_SUFFIXES]
+    kind, suffixes = ("score matrix", {".npy"}) if scores else ("audio", set(AUDIO_SUFFIXES))
+    recordings = [path for path in files if path.suffix.lower() in suffixes]
     if not recordings:
-        raise GraphcError(f"there is no audio ({', '.join(sorted(AUDIO_SUFFIXES))}) in this folder", root)
+        raise GraphcError(f"there is no {kind} ({', '.join(sorted(suffixes))}) in this folder", root)
     transcripts = _Transcripts(root, files)
     utterances, problems = [], []
     ids = _distinct_ids(recordings)

@@ -1,0 +1,104 @@
+"""A transcript made ready to align: every word with the ways in which it may sound."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from threading import Lock
+from typing import Any
+
+import numpy as np
+
+from decoder.errors import GraphcError, Location
+from decoder.files import PathLike
+from decoder.units import Topology
+from graphc.alignment.garbage import GARBAGE
+from graphc.alignment.result import Guess
+from graphc.grammar.transcript import TranscriptWord, read_transcript
+from graphc.lexicon import Pronunciation
+from graphc.lexicon.entry import split_variant
+from graphc.lexicon.network import arcs_of
+from graphc.lexicon.pronunciation import END
+from graphc.parts import Parts
+
+_LETTERS = re.compile(r"[^\W\d_]+(?:'[^\W\d_]+)*")
+_LONGEST_FILLER = 12  # phones; it has one for each letter, lest its neighbours squeeze it to nothing
+
+
+@dataclass(frozen=True)
+class Script:
+    words: tuple[TranscriptWord, ...]
+    pronunciations: Mapping[str, tuple[Pronunciation, ...]]  # for each word of each reading
+    guessed: tuple[Guess, ...]
+    fewest_frames: int  # in which it can all be said
+
+
+class ScriptReader:
+    """Pronunciations come from the lexicon, or else are guessed, or else are a filler."""
+
+    def __init__(self, parts: Parts) -> None:
+        self._parts = parts
+        self._guessing = Lock()  # so that only one thread trains the guesser
+        units = parts.units
+        of_hmm = np.array([_fewest_frames(topology) for topology in units.topologies])[units.hmm_topology]
+        of_phone = np.minimum(of_hmm[units.table].min(axis=(0, 1, 3)), of_hmm[units.independent])
+        self._phone_frames = dict(zip(units.phones, of_phone.tolist(), strict=True)) | {GARBAGE: 1}
+
+    def __contains__(self, word: Any) -> bool:
+        """Letter tokens can spell nearly anything, but punctuation and digits must not pass as words."""
+        return word in self._parts.lexicon or bool(_LETTERS.fullmatch(word) and self._parts.look_up(word))
+
+    def read(self, text: str, path: PathLike | None = None) -> Script:
+        words = read_transcript(text, self)
+        if not words:
+            raise GraphcError("the transcript has no words", path)
+        found: dict[str, tuple[Pronunciation, ...]] = {}
+        guessed: dict[str, Guess] = {}
+        for word in words:
+            for part in (part for reading in word.readings for part in reading if part not in found):
+                found[part] = self._look_up(part, path and Location(path, word.line))
+                if not found[part] and word.is_noise:
+                    found[part] = (Pronunciation((GARBAGE,)),)
+                elif not found[part]:
+                    found[part] = self._guess(part)
+                    phones = found[part][0].phones
+                    guess = Guess(part, GARBAGE if GARBAGE in phones else " ".join(phones))
+                    guessed.setdefault(part.casefold(), guess)
+        return Script(words, found, tuple(guessed.values()), self._fewest_frames(words, found))
+
+    def _look_up(self, word: str, where: Location | PathLike | None) -> tuple[Pronunciation, ...]:
+        try:
+            return self._parts.look_up(word)
+        except GraphcError as error:
+            raise GraphcError(error.cause, error.where or where) from None
+
+    def _guess(self, word: str) -> tuple[Pronunciation, ...]:
+        with self._guessing:
+            try:
+                guesses = self._parts.guess(split_variant(word)[0])
+            except GraphcError:  # the lexicon has nothing to learn from
+                guesses = ()
+        return guesses or (Pronunciation((GARBAGE,) * min(len(word), _LONGEST_FILLER)),)
+
+    def _fewest_frames(
+        self, words: tuple[TranscriptWord, ...], found: Mapping[str, tuple[Pronunciation, ...]]
+    ) -> int:
+        pauses = self._parts.pauses
+        between = self._phone_frames[pauses.silence] if pauses.silence and pauses.mode == "required" else 0
+        frames = {part: min(map(self._frames_of, variants)) + between for part, variants in found.items()}
+        return sum(min(sum(map(frames.__getitem__, r)) for r in word.readings) for word in words) - between
+
+    def _frames_of(self, variant: Pronunciation) -> int:
+        reached = {0: 0}
+        for arc in sorted(arcs_of(variant)):
+            frames = reached[arc.source] + self._phone_frames[arc.phone]
+            reached[arc.target] = min(frames, reached.get(arc.target, frames))
+        needs_blanks = self._parts.units.context == "ctc" and not variant.network
+        return reached[END] + needs_blanks * sum(a == b != GARBAGE for a, b in pairwise(variant.phones))
+
+
+def _fewest_frames(topology: Topology) -> int:
+    frames, reached = 1, topology.entry > 0
+    while not topology.exit[reached].any():
+        frames, reached = frames + 1, reached | topology.transitions[reached].any(axis=0)
+    return frames

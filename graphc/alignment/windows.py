@@ -1,0 +1,95 @@
+"""Aligning a recording of any length, in time and memory that grow linearly.
+
+A window of audio is aligned with more text than it can hold. If it fits, its path is kept up to an anchor,
+a point near its end that later audio will not move, and the next window begins there. If it does not, we
+seek an anchor in the audio and the text ahead, inside a run of words too good to be chance. Only the gap
+up to that anchor is aligned tolerantly: with both ends fixed, no word is drawn to a chance likeness.
+"""
+
+from collections.abc import Sequence
+
+from decoder.errors import GraphcError
+from graphc.alignment.anchors import Anchor, early_anchor, late_anchor
+from graphc.alignment.graphs import Freedom
+from graphc.alignment.passage import Passages, Span
+from graphc.alignment.recording import UTTERANCE_SECONDS
+from graphc.alignment.verdict import mismatch
+
+_WINDOW_SECONDS = 30
+_WINDOW_WORDS = (130, 300, 1000)  # the next is tried if the text runs out before the audio
+_SEEK_WORDS = 3000
+_SEEK_STEP_SECONDS = 25
+_MOST_WORDS = 400  # in one passage with both ends fixed
+
+Step = tuple[list[Span], Anchor]  # spans, and where they end
+
+
+def align_whole(passages: Passages) -> list[Span]:
+    end = Anchor(len(passages.recording.frames), len(passages.script.words))
+    longest = passages.recording.frames_in(UTTERANCE_SECONDS)
+    spans: list[Span] = []
+    here = Anchor(0, 0)
+    while here != end:
+        frames, positions = _between(here, end)
+        if len(frames) <= longest and len(positions) <= _MOST_WORDS:
+            return spans + (passages.align(frames, positions, closed=True) or _bridge(passages, here, end))
+        kept, here = _advance(passages, here, end) or _recover(passages, here, end)
+        spans += kept
+    return spans
+
+
+def _advance(passages: Passages, here: Anchor, end: Anchor) -> Step | None:
+    """One window, if the transcript fits it."""
+    frames, positions = _between(here, end)
+    window = frames[: passages.recording.frames_in(_WINDOW_SECONDS)]
+    for count in _WINDOW_WORDS:
+        spans = passages.align(window, positions[:count], closed=False)
+        if not spans or all(span.position != here.position + count - 1 for span in spans):
+            break
+    return _up_to_anchor(passages, spans, here) if spans else None
+
+
+def _recover(passages: Passages, here: Anchor, end: Anchor) -> Step:
+    """To the next run of words that fits, however much audio or text lies before it, and along that run."""
+    run = [] if passages.strict else _seek(passages, here, end)
+    if not (run or passages.strict or here.frame) and end.position > _MOST_WORDS:
+        raise mismatch(f"no stretch of its first {min(end.position, _SEEK_WORDS):,} words was found")
+    anchor = (early_anchor(passages, run) if run else None) or end
+    rest = [span for span in run if span.first >= anchor.frame]
+    kept, reached = (_up_to_anchor(passages, rest, anchor) if rest else None) or ([], anchor)
+    return _bridge(passages, here, anchor) + kept, reached
+
+
+def _seek(passages: Passages, here: Anchor, end: Anchor) -> list[Span]:
+    """Most faults are small, so the first look is at one window's words only."""
+    frames_in, (frames, positions) = passages.recording.frames_in, _between(here, end)
+    starts = frames[:: frames_in(_SEEK_STEP_SECONDS)]
+    for count, tried in ((_WINDOW_WORDS[0], starts[:1]), (_SEEK_WORDS, starts)) if positions else ():
+        graph = passages.graphs.make(passages.script, positions[:count], Freedom.SEEKING, closed=False)
+        for start in tried:
+            if run := passages.best_run(graph, range(start, end.frame)[: frames_in(_WINDOW_SECONDS)]):
+                return run
+    return []
+
+
+def _bridge(passages: Passages, start: Anchor, end: Anchor) -> list[Span]:
+    frames, between = _between(start, end)
+    positions: Sequence[int] = between
+    if len(between) > _MOST_WORDS:  # had their middle been spoken, seeking would have found it
+        positions = [*between[: _MOST_WORDS // 2], *between[-_MOST_WORDS // 2 :]]
+    if not passages.strict and (spans := passages.align_tolerantly(frames, positions)):
+        return spans
+    raise GraphcError(
+        "no path says the whole transcript in the frames there are; check that the recording is complete "
+        "and that the transcript is its own"
+    )
+
+
+def _up_to_anchor(passages: Passages, run: list[Span], start: Anchor) -> Step | None:
+    if (anchor := late_anchor(passages, run, start)) is None:
+        return None
+    return [span.until(anchor.frame, passages.recording) for span in run if span.first < anchor.frame], anchor
+
+
+def _between(start: Anchor, end: Anchor) -> tuple[range, range]:
+    return range(start.frame, end.frame), range(start.position, end.position)

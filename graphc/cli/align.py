@@ -1,0 +1,100 @@
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from decoder.errors import GraphcError, log
+from graphc.cli import SOME_FAILED
+from graphc.cli.common import choice, compile_options, given, output_to, worker_options
+
+if TYPE_CHECKING:
+    from graphc.alignment import Aligner, Alignment
+
+_FORMATS = ("textgrid", "json", "ctm")
+_FOR_GRAMMARS_ONLY = ("rules", "import_path", "unroll", "word_penalty", "g2p")
+
+
+@click.command()
+@click.argument("source", metavar="AUDIO|CORPUS", type=click.Path(path_type=Path))
+@click.argument("transcript", required=False, type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.option("--format", type=choice(*_FORMATS), help="[default: the output's suffix, or textgrid]")
+@click.option(
+    "--output", "-o", metavar="PATH", help="A file, or a corpus's folder. [default: standard output]"
+)
+@click.option("--states", is_flag=True, help="Give TextGrids a tier of HMM states.")
+@click.option("--plot", metavar="FILE", help="Draw the spectrogram and the tiers: .png, .svg or .pdf.")
+@click.option("--plot-span", type=(float, float), metavar="FROM TO", help="In seconds. [default: 0 60]")
+@click.option("--strict", is_flag=True, help="Trust the transcript: flag nothing and skip nothing.")
+@click.option("--beam", type=float, help="Where the beam starts; it widens by itself.")
+@worker_options
+@compile_options
+def command(
+    source: Path,
+    transcript: Path | None,
+    format: str | None,
+    output: str | None,
+    states: bool,
+    plot: str | None,
+    plot_span: tuple[float, float] | None,
+    jobs: int,
+    scheduler: str | None,
+    **options: Any,
+) -> int:
+    """Find when each word and phone of a transcript is spoken.
+
+    Give a recording and a text file, or a folder of recordings with their transcripts.
+    """
+    if transcript is None and source.is_file():
+        raise click.UsageError(f"give the transcript too: graphc align {source} {source.with_suffix('.txt')}")
+    if source.is_dir() and (transcript or plot):
+        raise click.UsageError("a corpus takes no TRANSCRIPT and no --plot; those are for one recording")
+    if plot_span and not plot:
+        raise click.UsageError("--plot-span goes with --plot")
+
+    from graphc.alignment import Aligner
+    from graphc.alignment.formats import SUFFIXES, formatted
+
+    aligner = Aligner(**given(options))
+    if transcript is None:
+        folder = sys.stdout if output in (None, "-") else Path(str(output))
+        summary = aligner.align_corpus(
+            source, folder, format=format or "textgrid", states=states, jobs=jobs, scheduler=scheduler
+        )
+        log.info("%s", summary)
+        return SOME_FAILED if summary.failed else 0
+
+    if plot:
+        from graphc.inspect.spectrogram import check_picture, plot_alignment
+
+        check_picture(plot, plot_span)
+    suffix = Path(output or "").suffix[1:].lower()
+    format = format or (suffix if suffix in _FORMATS else "textgrid")
+    if output and (output.endswith("/") or Path(output).is_dir()):
+        output = str(Path(output, source.stem + SUFFIXES[format]))
+    alignment = _align_and_tell(aligner, source, transcript)
+    if alignment.status == "ok" or output is None:  # a failure must not replace a good file
+        with output_to(output) as write:
+            write(formatted(alignment, format, states=states))
+    if alignment.status == "ok" and plot:
+        plot_alignment(alignment, source, plot, plot_span)
+    return 0 if alignment.status == "ok" else SOME_FAILED
+
+
+command.params = [param for param in command.params if param.name not in _FOR_GRAMMARS_ONLY]
+
+
+def _align_and_tell(aligner: "Aligner", audio: Path, transcript: Path) -> "Alignment":
+    from graphc.alignment.result import Alignment, describe_guesses, warn_of_flags
+
+    try:
+        alignment = aligner.align(audio, transcript)
+    except GraphcError as error:
+        if error.where and error.where.path != audio:  # the transcript or the lexicon is unusable
+            raise
+        log.error("%s", error)
+        return Alignment(audio.stem, "error", message=str(error))
+    if alignment.guessed:
+        log.warning("%s", describe_guesses(alignment.guessed))
+    warn_of_flags(alignment.id, alignment.flags)
+    return alignment
