@@ -58,6 +58,7 @@ class Aligner:
         self._beam, self._strict = beam or tolerance.beam, strict
         self._reader, self._graphs = ScriptReader(parts), GraphMaker(parts, tolerance)
         self._background = background_pdfs(parts.units)
+        self._silences = frozenset(filter(None, (parts.units.silence, parts.pauses.leading)))
 
     def align(
         self, audio: PathLike | np.ndarray, transcript: str | Path, sample_rate: int | None = None
@@ -160,10 +161,16 @@ class Aligner:
                 f"{len(recording.frames)} ({recording.duration:.2f} s)"
             )
         passages = Passages(
-            recording, script, self._graphs, self._background, self._beam, self._strict, on_frame
+            recording,
+            script,
+            self._graphs,
+            self._background,
+            self._silences,
+            self._beam,
+            self._strict,
+            on_frame,
         )
-        silent = {self._parts.units.silence, self._parts.pauses.leading}
-        return report(passages, align_whole(passages), silent)
+        return report(passages, align_whole(passages))
 
     def _digest(self) -> str:
         """Of everything besides the audio and the transcript that bears on a result."""

@@ -18,6 +18,7 @@ from graphc.alignment.script import Script
 _BLOCK_FRAMES = 256
 _MOST_SCORES_KEPT = 20_000_000  # beyond this, scoring twice is better than remembering
 _FEWEST_ACTIVE, _MOST_ACTIVE = 50, 20_000
+_FAINT_TOLL = 0.9  # the most that silence pays for a faint frame, as a share of what garbage pays
 _WIDENING = 4.0
 _FEWEST_FRAMES_JUDGED = 20  # less is no evidence against a transcript
 
@@ -63,6 +64,7 @@ class Passages:
     script: Script
     graphs: GraphMaker
     background: np.ndarray  # the pdfs of the garbage loop
+    silences: frozenset[str]  # phones
     beam: float
     strict: bool
     on_frame: Callable[[int], None]
@@ -139,6 +141,9 @@ class _Scores:
         self._score = passages.recording.scoring(pdfs)
         self._background = np.flatnonzero(np.isin(pdfs, passages.background))
         self._num_real, self._width = len(real), len(graph.pdfs)
+        is_silence = np.array([phone in passages.silences for phone in graph.phones])
+        labels = graph.labels[1:]
+        self._silent = np.flatnonzero(np.isin(real, labels["pdf"][is_silence[labels["phone"]]]))
         self._kept: dict[int, np.ndarray] = {}
 
     def __iter__(self) -> Iterator[np.ndarray]:
@@ -156,6 +161,9 @@ class _Scores:
         margins = np.empty((len(scores), self._width), np.float32)
         np.subtract(scores[:, : self._num_real], best, out=margins[:, : self._num_real])
         margins[:, self._num_real :] = -self._toll
+        # Hum or a noise gate may suit the silence model badly, but what is faint is no untranscribed speech.
+        faint = np.ix_(self._passages.recording.quiet[start:stop], self._silent)
+        margins[faint] = np.maximum(margins[faint], -_FAINT_TOLL * self._toll)
         return margins
 
 

@@ -25,6 +25,7 @@ class Recording:
     model: AcousticModel | None
     frame_rate: float
     duration: float
+    quiet: np.ndarray  # for each frame, whether it is known to be too faint for speech
     delay: float = 0.0  # of the boundary between two frames, after the second one's start
 
     @classmethod
@@ -41,7 +42,7 @@ class Recording:
         rate, shift = front_end.sample_rate, front_end.frame_shift
         # Windows overlap, so a boundary lies midway between their centres, not where the second begins.
         delay = round((front_end.frame_length - shift) / 2 / rate, 3)
-        return cls(features, model, rate / shift, num_samples / rate, delay)
+        return cls(features, model, rate / shift, num_samples / rate, ~front_end.speech_frames(whole), delay)
 
     @classmethod
     def from_scores(cls, scores: np.ndarray, num_pdfs: int, frame_rate: float) -> "Recording":
@@ -57,7 +58,7 @@ class Recording:
                 raise GraphcError(
                     f"the scores hold NaN or infinity, first in frame {frame}; give log-likelihoods"
                 )
-        return cls(scores, None, frame_rate, len(scores) / frame_rate)
+        return cls(scores, None, frame_rate, len(scores) / frame_rate, np.zeros(len(scores), bool))
 
     def frames_in(self, seconds: float) -> int:
         return max(1, round(seconds * self.frame_rate))

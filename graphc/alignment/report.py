@@ -1,7 +1,7 @@
 """From the spans of a whole recording to its alignment: words as written, pauses and flags."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 
@@ -14,13 +14,14 @@ from graphc.alignment.verdict import check_belonging, without_chance_matches
 _SHORTEST_FLAG_SECONDS = 0.15  # less garbage than this is the seam of a skip, or a click
 
 
-def report(passages: Passages, spans: list[Span], silent: set[str | None]) -> Alignment:
+def report(passages: Passages, spans: list[Span]) -> Alignment:
     spans = without_chance_matches(passages, spans)
     check_belonging(passages, spans)
     by_position = groupby((span for span in spans if span.is_word), key=lambda span: span.position)
     spoken = {position: list(group) for position, group in by_position}
     words = {position: _word(passages, position, group) for position, group in spoken.items()}
     pauses = [phone for span in spans if not span.timed.word for phone in span.timed.phones]
+    silent = passages.silences
     flags = [*_untranscribed(spans), *_unspoken(passages, words)]
     return Alignment(
         words=tuple(words.values()),
@@ -50,7 +51,7 @@ def _word(passages: Passages, position: int, spans: list[Span]) -> AlignedWord:
     )
 
 
-def _joined(phones: Sequence[Phone], names: set[str | None]) -> Iterator[Phone]:
+def _joined(phones: Sequence[Phone], names: Container[str]) -> Iterator[Phone]:
     """Repeats of these phones become one, unless something lies between them."""
     first = 0
     for end, phone in enumerate(phones, 1):

@@ -73,6 +73,12 @@ def test_ten_more_seconds_of_speech_are_flagged(aligner, speech):
     assert flag.end - flag.start > 10
 
 
+def test_a_faint_hum_is_not_speech(aligner, speech):
+    hum = 60 * np.sign(np.sin(2 * np.pi * 150 * np.arange(32_000) / 16_000))
+    samples = np.concatenate([speech["fan"], hum, speech["kitchen-light"]]).astype(np.int16)
+    assert not aligner.align(samples, "switch off the fan turn on the kitchen light").flags
+
+
 @pytest.mark.parametrize("place", [0, 3, 7])
 def test_unspoken_text_is_flagged_and_derails_nothing(aligner, speech, place):
     words = TEMPERATURE.split()
