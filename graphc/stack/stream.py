@@ -1,6 +1,7 @@
 """One sentence of any length: audio or scores go in by chunks, and words come out once they are certain."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from decoder.acoustic.live import LiveFeatures
 from decoder.align import Clock
 from decoder.errors import GraphcError
 from decoder.result import Result, Word
+from decoder.scores import in_blocks
 from decoder.search.stack.pruning import StackPruning
 from decoder.search.stack.window import BLOCK
 from graphc.stack.engine import Engine
@@ -41,12 +43,8 @@ class StackStream:
     def feed_scores(self, scores: np.ndarray) -> tuple[Word, ...]:
         """Take [frames, pdfs] log-likelihoods, or a CTC model's log-probabilities. Returns the new words."""
         self._check(is_audio=False)
-        scores, words = self._engine.checked(scores), list[Word]()
-        while len(scores):
-            room = BLOCK - self._search.num_frames % BLOCK
-            words += self._advance(self._engine.select_columns(scores[:room]))
-            scores = scores[room:]
-        return tuple(words)
+        blocks = map(self._engine.select_columns, in_blocks(self._engine.checked(scores)))
+        return tuple(word for block in blocks for word in self._advance(block))
 
     def finish(self) -> Result:
         """The words not yet returned and the cost of the whole, or "no_match" if no sentence ends here."""
@@ -78,14 +76,15 @@ class StackStream:
             words += self._advance(self._engine.scorer.score(features))
         return tuple(words)
 
-    def _advance(self, scores: np.ndarray) -> tuple[Word, ...]:
-        """Agreement is sought after whole blocks only, since it can end a dispute."""
-        search = self._search
-        search.advance(scores)
-        if search.num_frames % BLOCK:
-            return ()
-        clock = Clock(self._engine.frame_rate, self._start)
-        return self._timer.words(search.agreed_steps(self._patience), clock, search.num_frames)
+    def _advance(self, scores: np.ndarray) -> Iterator[Word]:
+        """Seeking agreement can end a dispute, so it is done at fixed frames, however input is chunked."""
+        search, clock = self._search, Clock(self._engine.frame_rate, self._start)
+        while len(scores):
+            room = BLOCK - search.num_frames % BLOCK
+            search.advance(scores[:room])
+            scores = scores[room:]
+            if not search.num_frames % BLOCK:
+                yield from self._timer.words(search.agreed_steps(self._patience), clock, search.num_frames)
 
 
 class _LiveAudio:

@@ -94,3 +94,13 @@ def test_real_speech_is_recognised_as_well_as_on_the_graph(corpora):
         return error_rate({name: said[name] for name in heard}, heard).wer
 
     assert wer(StackRecognizer(model)) < wer(Recognizer(compile_graph(model))) + 0.03 < 0.6
+
+
+def test_a_scout_that_runs_away_does_not_empty_the_stack(balanced, spelling):
+    # The scout hears "c" throughout, which the model never allows.
+    balanced.words = ("a", "b", "c")
+    balanced.costs = lambda state, words: [np.inf if word == "c" else 1 for word in words]
+    scores = spelling.scores("a__ b__ " * 10, margin=40)
+    scores[:, 4] = 1.5
+    stream = StackRecognizer(balanced, **spelling.options).stream()
+    assert [word.word for word in stream.feed_scores(scores) + stream.finish().words] == ["a", "b"] * 10

@@ -12,7 +12,7 @@ from decoder.search.stack.jit import INFINITY, inline, kernel, lesser
 from decoder.search.stack.tree import NO_HMM, Tree
 from decoder.search.stack.window import BLOCK, DETAILED, Window, state_limit
 
-NEVER = -1
+NEVER = UNTRACED = -1
 ENTRANCE = -1  # as a door: an HMM is entered by its own entry transitions, not resumed in one of its states
 
 # One depth of the search. Times `first` to `end` of its row are worth going on from.
@@ -41,14 +41,20 @@ class Trail(NamedTuple):
 
     levels: np.ndarray  # [depths] of LEVEL
     cost: np.ndarray  # [depths, times] float32
-    entered: np.ndarray  # [depths, times] int32; this and the next are not kept by the fast match
+    entered: np.ndarray  # [depths, times] int32; this and the next two are not kept by the fast match
     crossed: np.ndarray  # [depths, times] int32
+    link: np.ndarray  # [depths, times] int32: the path to here, or UNTRACED
     tokens: np.ndarray  # [2, most states + 1] of TOKEN; `cross_any` leaves its last ones in row 0
 
     @classmethod
     def empty(cls, depths: int, times: int, most_states: int) -> "Trail":
-        cost, entered, crossed = (np.empty((depths, times), kind) for kind in (float32, int32, int32))
-        return cls(np.zeros(depths, LEVEL), cost, entered, crossed, np.zeros((2, most_states + 1), TOKEN))
+        cost, (entered, crossed, link) = (
+            np.empty((depths, times), float32),
+            np.empty((3, depths, times), int32),
+        )
+        return cls(
+            np.zeros(depths, LEVEL), cost, entered, crossed, link, np.zeros((2, most_states + 1), TOKEN)
+        )
 
 
 @inline
@@ -91,7 +97,7 @@ def _cross_chain(
     rows, block = tree.rows[hmm], uint64(BLOCK)
     row0, row1, row2 = rows[0] * block, rows[1] * block, rows[2] * block
     entering, leaving = trail.cost[depth], trail.cost[depth + 1]
-    entered, crossed = trail.entered[depth + 1], trail.crossed[depth + 1]
+    entered, crossed, link = trail.entered[depth + 1], trail.crossed[depth + 1], trail.link[depth + 1]
     envelope, guide, beam = window.states[match], window.guide[match], window.state_beam[match]
 
     time, last_entry = uint64(trail.levels[depth].first), uint64(trail.levels[depth].end)
@@ -114,7 +120,7 @@ def _cross_chain(
         limit = lesser(lowest, guide[time]) + beam
         leaving[time] = cost2 + leave
         if traced:
-            entered[time], crossed[time] = from2, NEVER
+            entered[time], crossed[time], link[time] = from2, NEVER, UNTRACED
         spare = limit - (cost2 + leave)
         room = spare if spare > room else room
         first = first if room > 0 else time + _ONE
@@ -188,7 +194,7 @@ def _consume(tree: Tree, window: Window, trail: Trail, number: int, time: int) -
 @inline
 def _leave(window: Window, trail: Trail, match: int, depth: int, time: int, token: np.record) -> None:
     level, spare = trail.levels[depth], state_limit(window, match, time) - token.cost
-    trail.cost[depth, time] = token.cost
+    trail.cost[depth, time], trail.link[depth, time] = token.cost, UNTRACED
     trail.entered[depth, time], trail.crossed[depth, time] = token.entered, token.crossed
     token.cost = INFINITY
     if spare > 0:

@@ -59,7 +59,7 @@ def first_pass(
 @inline
 def _set_guides(window: Window, stack: Stack, group: np.ndarray) -> None:
     """Expect the group's best path to go on as the scout's does. The fast match's envelopes start afresh."""
-    lead, now = INFINITY, 0
+    lead, now, guided = INFINITY, 0, stack.status[0].guided
     for slot in group:
         theory = stack.theories[slot]
         own = theory.cost[column(theory.exit_time)] - window.scouted[theory.exit_time]
@@ -68,7 +68,7 @@ def _set_guides(window: Window, stack: Stack, group: np.ndarray) -> None:
     for time in range(stack.status[0].horizon + 1):
         for match in (SHARED, FAST, DETAILED):
             expected = lead + window.scouted[time] + window.drift[match] * float32(abs(time - now))
-            window.guide[match, time] = lesser(expected, UNLIMITED)
+            window.guide[match, time] = lesser(expected, UNLIMITED) if guided else UNLIMITED
         window.states[SHARED, time] = window.states[FAST, time] = window.states[DETAILED, time]
         window.ends[SHARED, time] = window.ends[FAST, time]
 
@@ -155,7 +155,7 @@ def suspend(tree: Tree, window: Window, trail: Trail, stack: Stack, slot: int, m
                 new = add_found(stack, theory, time)
                 new.hmm, new.door, trail.levels[1].symbol = hmm, state, SUSPENDED
                 trail.entered[1, time], trail.crossed[1, time] = token.entered, token.crossed
-                set_cost(new, time, token.cost, trace(trail, stack, theory, 1, time, 0))
+                set_cost(new, time, token.cost, trace(trail, stack, 1, time, 0))
 
 
 @kernel
@@ -165,14 +165,14 @@ def conclude(tree: Tree, window: Window, trail: Trail, stack: Stack, group: np.n
     for slot in group:
         theory = stack.theories[slot]
         hmm = tree.triphones[theory.left, theory.pending, tree.symbols[EDGE].as_right]
-        if time <= suspension_time(theory.end) and may_use(theory, hmm):
+        if may_use(theory, hmm):
             _load(window, trail, theory, FORCED)
             cross_any(
                 tree, window, trail, FORCED, 0, hmm, theory.door, tree.final_cost[theory.junction], time
             )
             if level.end == time + 1:
                 level.symbol = FINISHED
-                link = trace(trail, stack, theory, 1, time, 0)
+                link = trace(trail, stack, 1, time, 0)
                 set_cost(add_found(stack, theory, time), time, trail.cost[1, time], link)
 
 
@@ -192,7 +192,7 @@ def _load(window: Window, trail: Trail, theory: np.record, match: int) -> None:
     level = trail.levels[0]
     level.first, level.end, level.room = theory.first, theory.end, -INFINITY
     for time in range(theory.first, theory.end):
-        trail.cost[0, time] = theory.cost[column(time)]
+        trail.cost[0, time], trail.link[0, time] = theory.cost[column(time)], theory.link[column(time)]
         level.room = max(level.room, state_limit(window, match, time) - trail.cost[0, time])
 
 

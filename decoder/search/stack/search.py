@@ -26,7 +26,7 @@ from decoder.search.stack.theories import (
     earliest_group,
     push,
 )
-from decoder.search.stack.tree import NO_HMM, ROOT, Pools, Tree
+from decoder.search.stack.tree import EDGE, NO_HMM, ROOT, Pools, Tree
 from decoder.search.stack.walk import LookAhead
 from decoder.search.stack.window import BLOCK, FORCED, SHARED, ScoreCache
 
@@ -79,6 +79,7 @@ class StackSearch:
         self._trail = Trail.empty(_height(tree) + 3, len(self._cache.window.place), tree.rows.shape[1])
         self._held = np.empty((0, pools.num_columns), np.float32)  # scores short of a block
         self._ended = False
+        self._unguided_until = 0  # a frame
         self._finished: list[tuple[float, int]] = []  # the cost and last link of each whole sentence
 
         slots = np.empty((2, _FIRST_THEORIES), np.int32)
@@ -134,6 +135,7 @@ class StackSearch:
         while len(group := self._pop()) or (self._revive() and len(group := self._pop())):
             if not self._extend(group):
                 return
+            self._collect_links()
 
     def _pop(self) -> np.ndarray:
         """The slots of the theories that exit first, in order of stack score."""
@@ -151,6 +153,7 @@ class StackSearch:
         if near_end and not self._ended:
             return False
         status["horizon"], status["starved"] = min(num_frames, farthest), False
+        status["guided"] = self._cache.first_frame + latest > self._unguided_until
         handicaps = np.empty(len(group), np.float32)
         proposals = self._find(matches.first_pass, group, handicaps).copy()
         if status["starved"] and num_frames < farthest and not self._ended:
@@ -191,15 +194,23 @@ class StackSearch:
         self._finished += [(cost, link) for cost, link in paths if cost < math.inf]
 
     def _revive(self) -> bool:
-        """When pruning has emptied the stack, the theory that got furthest sits out the next frames."""
-        theories = self._theories
-        extended = np.flatnonzero(theories["status"] == EXTENDED)
-        if self._finished or not len(extended):
+        """Pruning has emptied the stack. Try the last theories again without the scout, which odd sounds can
+        make far too hopeful. If they have had that chance, the furthest sits out the next frames."""
+        theories, cache = self._theories, self._cache
+        slots = np.flatnonzero(theories["status"] == EXTENDED)
+        if self._finished or not len(slots):
             return False
-        slot = extended[np.lexsort([theories["score"][extended], -theories["end"][extended]])[0]]
-        self._cache.forget_envelopes()
-        self._status["horizon"] = self._cache.num_frames
-        self._find(matches.suspend, slot, FORCED)
+        last = theories[slots]
+        slots = slots[np.lexsort([last["score"], last["pending"] == EDGE, -last["end"]])][
+            : len(self.stack.found)
+        ]
+        cache.forget_envelopes()
+        if (furthest := cache.first_frame + int(theories["end"][slots[0]])) > self._unguided_until:
+            self._unguided_until, self._status["num_found"] = furthest, len(slots)
+            self.stack.found[: len(slots)] = theories[slots]
+        else:
+            self._status["horizon"] = cache.num_frames
+            self._find(matches.suspend, slots[0], FORCED)
         theories["status"] = FREE
         self._push()
         return True
@@ -232,7 +243,6 @@ class StackSearch:
         found["junction"], found["pending"] = starts["junction"], starts["pending"]
         found["cost"][:, 0], found["link"][:, 0] = starts["cost"], ORIGIN
         self.stack.links[ORIGIN] = (ORIGIN, 0, NEVER, SUSPENDED, 0, ORIGIN, 0)
-        self._cache.window.ends[:, 0] = starts["cost"].min()
         self._status["num_found"], self._status["num_links"] = len(starts), 1
         self._push()
 
@@ -252,7 +262,7 @@ class StackSearch:
             )
 
     def _drop_the_past(self) -> None:
-        """Free the scores, links and states that no theory needs, and count times and costs from there."""
+        """Free the scores and states that no theory needs, and count times and costs from there."""
         theories, status, cache = self._theories, self._status, self._cache
         live = np.flatnonzero(theories["status"] != FREE)
         if frames := int(theories["first"][live].min(initial=cache.num_frames)) // BLOCK * BLOCK:
@@ -265,10 +275,15 @@ class StackSearch:
             status["offset"] += cost
             status["first_frame"] = cache.first_frame
             self.histories.keep_only(theories["state"][live])
-        if status["num_links"] > len(self.stack.links) // 2:
-            status["num_links"] = links.collect_garbage(self.stack.links[: status["num_links"]], theories)
-            if status["num_links"] > len(self.stack.links) // 4:
-                self.stack = self.stack._replace(links=_doubled(self.stack.links))
+
+    def _collect_links(self) -> None:
+        table, status = self.stack.links, self._status
+        if (
+            status["num_links"] > len(table) // 2 and not self._finished
+        ):  # whose links must keep their numbers
+            status["num_links"] = links.collect_garbage(table[: status["num_links"]], self._theories)
+            if status["num_links"] > len(table) // 4:
+                self.stack = self.stack._replace(links=_doubled(table))
 
 
 def _height(tree: Tree) -> int:

@@ -48,6 +48,7 @@ STATUS = np.dtype(
         ("num_links", "<i8"),
         ("offset", "<f8"),  # what has been taken out of all costs
         ("keeps_rivals", "?"),
+        ("guided", "?"),  # whether the scout is heeded
         ("overflowed", "?"),  # `found` or `links` was too short, so the step must be repeated
         ("starved", "?"),  # a path was still alive at the horizon
     ],
@@ -151,6 +152,8 @@ def push(stack: Stack, window: Window) -> None:
         for time in range(new.first, new.end):
             cost = new.cost[column(time)]
             window.states[DETAILED, time] = lesser(window.states[DETAILED, time], cost)
+            if new.hmm == NO_HMM:
+                window.ends[DETAILED, time] = lesser(window.ends[DETAILED, time], cost)
             if status.keeps_rivals and cost < INFINITY:
                 stack.links[new.link[column(time)]].cost = status.offset + cost
         host, slot = NO_THEORY, buckets[_bucket(new, len(buckets))]

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32
 
-from decoder.search.stack.crossing import ENTRANCE, NEVER, Trail, cross
+from decoder.search.stack.crossing import ENTRANCE, NEVER, UNTRACED, Trail, cross
 from decoder.search.stack.jit import INFINITY, inline, kernel, lesser
 from decoder.search.stack.links import ORIGIN
-from decoder.search.stack.theories import WIDTH, Stack, column, may_use, set_cost, suspension_time
+from decoder.search.stack.theories import WIDTH, Stack, may_use, set_cost, suspension_time
 from decoder.search.stack.tree import NO_HMM, ROOT, Tree
 from decoder.search.stack.window import DETAILED, FAST, Window, state_limit
 
@@ -125,9 +125,7 @@ def _leave_tree(
                 tree.endings[ending].junction,
             )
             new.left, new.pending = level.left, level.symbol
-        set_cost(
-            new, time, cost, trace(trail, stack, parent, depth, time, new.word) if match == DETAILED else 0
-        )
+        set_cost(new, time, cost, trace(trail, stack, depth, time, new.word) if match == DETAILED else 0)
 
 
 @inline
@@ -148,20 +146,23 @@ def add_found(stack: Stack, parent: np.record, time: int) -> np.record:
 
 
 @inline
-def trace(trail: Trail, stack: Stack, parent: np.record, depth: int, time: int, word: int) -> int:
-    """Enter in the table the path that reaches row `depth` at `time`. Returns its last link."""
+def trace(trail: Trail, stack: Stack, depth: int, time: int, word: int) -> int:
+    """Enter in the table the path that reaches row `depth` at `time`. Its last link is new, and returned."""
     status = stack.status[0]
-    first = status.num_links
-    if first + depth > len(stack.links):
+    known, at = depth - 1, trail.entered[depth, time]
+    while trail.link[known, at] == UNTRACED:
+        known, at = known - 1, trail.entered[known, at]
+    first, last = status.num_links, status.num_links + depth - known - 1
+    if last >= len(stack.links):
         status.overflowed = True
         return ORIGIN
-    status.num_links += depth
-    for row in range(depth, 0, -1):
-        link, crossed = stack.links[first + row - 1], trail.crossed[row, time]
-        link.previous, link.symbol = first + row - 2, trail.levels[row].symbol
-        link.rival, link.cost = ORIGIN, 0.0
+    status.num_links = last + 1
+    for row in range(depth, known, -1):
+        number = trail.link[row, time] = last - (depth - row)
+        link, crossed = stack.links[number], trail.crossed[row, time]
+        link.previous, link.symbol, link.rival, link.cost = number - 1, trail.levels[row].symbol, ORIGIN, 0.0
         link.frame, link.word = status.first_frame + time, word if row == depth else 0
         link.crossed = NEVER if crossed == NEVER else status.first_frame + crossed
         time = trail.entered[row, time]
-    stack.links[first].previous = parent.link[column(time)]
-    return first + depth - 1
+    stack.links[first].previous = trail.link[known, at]
+    return last
