@@ -22,7 +22,7 @@ from graphc.cli.common import choice, given, lexicon_option, worker_options
     "--normalize",
     type=choice("utterance", "speaker", "sat"),
     help="Also train for `decode --adapt`: on speaker means, or speaker-adaptively. "
-    "[default: sat if the corpus names its speakers]",
+    "[default: sat if there is a utt2spk]",
 )
 @click.option("--seed", type=int, help="[default: 0]")
 @worker_options

@@ -7,6 +7,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from decoder.acoustic.mixtures import GaussianMixtures
 from decoder.acoustic.model import AcousticModel, load_model
 from decoder.errors import GraphcError, log
 from decoder.files import PathLike
@@ -50,14 +51,14 @@ def adapt(
         dataset = Dataset(corpus, read_corpus(corpus), compiler, original.front_end, workers)
         passes, aligner = Passes(workers, dataset.recordings), Aligner.for_model(original)
 
-        def align(label: str) -> Alignments:
+        def align(mixtures: GaussianMixtures, label: str) -> Alignments:
             alignments = passes.align(dataset.graphs, replace(aligner, mixtures=mixtures))
             dataset.note_failures(alignments)
             log.info("%-12s log-likelihood %.3f", label, alignments.log_likelihood / alignments.frames)
             return alignments
 
         mixtures = original.mixtures
-        alignments = align("unadapted")
+        alignments = align(mixtures, "unadapted")
         for iteration in range(_ITERATIONS):
             evidence = Evidence.of(passes.statistics(Accumulator(mixtures), alignments.occupancies), mixtures)
             mixtures = original.mixtures  # always the prior, or the same frames would count twice
@@ -65,7 +66,7 @@ def adapt(
                 mixtures = mllr(mixtures, evidence, _codebook_phones(original))
             if method != "mllr":
                 mixtures = map_means(mixtures, evidence)
-            alignments = align(f"iteration {iteration + 1}")
+            alignments = align(mixtures, f"iteration {iteration + 1}")
     notes = {
         "source": original.name,
         "method": method,

@@ -15,8 +15,8 @@ _WEIGHT_RELEVANCE = 20.0
 _WEIGHT_PRIOR = 0.5  # frames, spread evenly over a pdf's Gaussians so that none dies
 
 # As parts of the variance of all frames. Addition, unlike the floor, keeps small variances in their order.
-_VARIANCE_ADDITION = 0.02
-_VARIANCE_FLOOR = 0.03
+_VARIANCE_ADDITION = 0.01
+_VARIANCE_FLOOR = 0.02
 _SMALLEST_VARIANCE = 1e-6
 
 

@@ -108,8 +108,7 @@ class Inventory:
     def tied_units(self, tying: np.ndarray, transitions: np.ndarray, state_frames: np.ndarray) -> Units:
         units = self.units
         rows = np.column_stack([units.hmm_topology, np.append(tying, -1)[units.hmm_pdfs]]).astype(np.int32)
-        distinct, hmm_of = np.unique(rows, axis=0, return_inverse=True)
-        hmm_of = hmm_of.ravel().astype(np.int32)
+        distinct, hmm_of = _distinct_rows(rows)
         return replace(
             units,
             table=hmm_of[units.table],
@@ -135,3 +134,11 @@ class Inventory:
         frames = self.unit_frames(state_frames)[np.unique(units.table[possible])]
         seen, unseen = int((frames >= RARE_FRAMES).sum()), int((frames == 0).sum())
         return {"seen": seen, "rare": len(frames) - seen - unseen, "unseen": unseen}
+
+
+def _distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Like `np.unique` along axis 0, which for millions of rows is slow and deaf to Ctrl-C."""
+    numbers = np.zeros(len(rows), np.int64)
+    for column in rows.T:
+        _, first, numbers = np.unique(numbers << 32 | column + 1, return_index=True, return_inverse=True)
+    return rows[first], numbers.astype(np.int32)

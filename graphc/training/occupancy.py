@@ -20,7 +20,7 @@ from graphc.training.transitions import as_array
 VITERBI, BAUM_WELCH = 1e-3, 10.0
 
 _PRUNING = Pruning(beam=200.0, max_active=1000, min_active=30)
-_WIDENINGS = (1.0, 3.0, 10.0)
+_WIDENINGS = (1.0, 3.0, 10.0)  # pruning may lose every path that reaches the end
 _GAUSSIAN_BEAM = 12.0
 _BLOCK_FRAMES = 512
 _NEGLIGIBLE = 1e-4
@@ -80,7 +80,10 @@ class Aligner:
         costs = -np.log(np.where(self.transitions > 0, self.transitions, 1))
         graph = utterance.priced(costs, self.tying, self.phones)
         scorer = Scorer(self.mixtures, graph.pdfs, beam=_GAUSSIAN_BEAM)
-        if not (trellis := search_trellis(graph, scorer, features, _PRUNING, self.path_beam)):
+        attempts = (
+            search_trellis(graph, scorer, features, _PRUNING.widened(by), self.path_beam) for by in _WIDENINGS
+        )
+        if not (trellis := next(filter(None, attempts), None)):
             return None
         posteriors, links = posteriors_of(trellis), trellis.links
         taken = np.where(
@@ -96,11 +99,8 @@ class Aligner:
 def search_trellis(
     graph: Graph, scorer: Scorer, features: np.ndarray, pruning: Pruning, path_beam: float
 ) -> Trellis | None:
-    """The complete paths within `path_beam` of the best. If pruning loses them all, it is relaxed."""
-    for widening in _WIDENINGS:
-        search = TrellisSearch(graph, pruning.widened(widening), lattice_beam=path_beam)
-        for start in range(0, len(features), _BLOCK_FRAMES):
-            search.advance(scorer.score(features[start : start + _BLOCK_FRAMES]))
-        if trellis := search.trellis():
-            return trellis
-    return None
+    """The complete paths within `path_beam` of the best, or None."""
+    search = TrellisSearch(graph, pruning, lattice_beam=path_beam)
+    for start in range(0, len(features), _BLOCK_FRAMES):
+        search.advance(scorer.score(features[start : start + _BLOCK_FRAMES]))
+    return search.trellis()

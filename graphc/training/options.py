@@ -25,7 +25,7 @@ class TrainOptions:
     gaussians: int | None = None  # in all; likewise
     tied_mixtures: bool = False  # one codebook of Gaussians for each phone, rather than for each pdf
     # Beyond "utterance", a second set of Gaussians is trained for `decode --adapt`: with each speaker's
-    # mean taken out, or with their fMLLR transform too. None is "sat" if the corpus names its speakers.
+    # mean taken out, or with their fMLLR transform too. None is "sat" if there is a `utt2spk`.
     normalize: Normalization | None = None
     seed: int = 0
 

@@ -1,10 +1,11 @@
-"""The recipe: flat start, monophones, trees, larger mixtures, then speaker-adaptive training."""
+"""The recipe: flat start, monophones, trees, learned features, larger mixtures, then speakers."""
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from graphc.training.inventory import RARE_FRAMES
 from graphc.training.occupancy import BAUM_WELCH, VITERBI
 from graphc.training.options import TrainOptions
 from graphc.training.passes import Alignments, Passes
+from graphc.training.recordings import Recordings
 from graphc.training.saving import checked_output, saved
 from graphc.training.statistics import in_use
 from graphc.training.survey import choose_front_end, phone_inventory, word_inventory
@@ -27,8 +29,9 @@ from graphc.training.trainer import Trainer
 from graphc.training.transcripts import TranscriptCompiler
 from graphc.workers import Workers
 
-_TUNING = {"lm_weight": 13.0, "word_penalty": 0.0, "beam": 180.0}
-_PDFS_PER_ROOT_FRAME = 1.2
+# Decoding defaults, and below them sizes, chosen on held-out speakers of AN4.
+_TUNING = {"lm_weight": 13.0, "word_penalty": 0.0, "silence_probability": 0.3, "beam": 180.0}
+_FRAMES_PER_SPLIT = 1200  # of the trees; in a large corpus, splits follow the square root of the frames
 _FRAMES_PER_GAUSSIAN = 70
 _FEWEST_FRAMES_FOR_LDA = 20_000
 
@@ -60,6 +63,8 @@ def train(
     settings, path = TrainOptions(**options), checked_output(output)
     with Workers(jobs, executor, scheduler) as workers:
         trainer = _prepare(corpus, settings, workers)
+        if settings.normalize is None and _names_speakers(corpus, trainer.dataset.recordings):
+            settings = replace(settings, normalize="sat")
         plan = list(_plan(trainer, settings))
         checkpoint = Checkpoint(
             path and path.with_name(f"{path.name}.checkpoint"), _fingerprint(trainer, settings, plan)
@@ -71,10 +76,10 @@ def train(
 
 
 def _plan(trainer: Trainer, options: TrainOptions) -> Iterator[Iteration]:
-    recordings, units = trainer.dataset.recordings, f"{options.context}s"
-    frames, has_trees = sum(recordings.lengths), options.context in ("diphone", "triphone")
+    frames, units = sum(trainer.dataset.recordings.lengths), f"{options.context}s"
+    has_trees = options.context in ("diphone", "triphone")
     gaussians = options.gaussians or frames // _FRAMES_PER_GAUSSIAN
-    pdfs = options.pdfs or round(_PDFS_PER_ROOT_FRAME * frames**0.5)
+    pdfs = options.pdfs or trainer.inventory.num_roots + round(min(frames / _FRAMES_PER_SPLIT, frames**0.5))
     trees = [partial(trainer.tie_states, most_pdfs=pdfs)] if has_trees else []
 
     def stage(name: str, iterations: int, *changes: Change, path_beam: float = BAUM_WELCH) -> list[Iteration]:
@@ -97,10 +102,9 @@ def _plan(trainer: Trainer, options: TrainOptions) -> Iterator[Iteration]:
     else:
         yield from growth(units, *((2, 4, 8, 32) if has_trees else (2, 4, 8, 16, 64)))
 
-    names_speakers = 1 < recordings.num_speakers <= len(recordings) / 2
     if options.normalize == "speaker":
         yield from stage("speaker means", 3, trainer.subtract_speaker_means)
-    elif options.normalize == "sat" or (options.normalize is None and names_speakers):
+    elif options.normalize == "sat":
         yield from [Iteration("speaker-adaptive", [trainer.transform_speakers])] * 4
 
 
@@ -141,6 +145,11 @@ def _prepare(folder: PathLike, options: TrainOptions, workers: Workers) -> Train
         compiler = TranscriptCompiler(inventory.units, lexicon=lexicon, g2p=options.g2p)
     dataset = Dataset(folder, corpus, compiler, front_end, workers)
     return Trainer(inventory, dataset, Passes(workers, dataset.recordings), options.seed)
+
+
+def _names_speakers(folder: PathLike, recordings: Recordings) -> bool:
+    """Sub-folders alone are not trusted: in a corpus of isolated words, each often holds one word."""
+    return 1 < recordings.num_speakers <= len(recordings) / 2 and any(Path(folder).rglob("utt2spk"))
 
 
 def _fingerprint(trainer: Trainer, options: TrainOptions, plan: list[Iteration]) -> str:

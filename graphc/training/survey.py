@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,9 +19,18 @@ from graphc.training.inventory import Inventory
 from graphc.training.options import TrainOptions
 from graphc.training.recordings import Recording, read_recording
 
-_WIDE_BAND = FrontEnd(mean_over="speech")
-_TELEPHONE = FrontEnd(
-    mean_over="speech", sample_rate=8000, filters=20, lowest_frequency=200.0, highest_frequency=3600.0
+_WIDE_BAND = FrontEnd(
+    remove_dc=True,
+    filters=23,
+    lowest_frequency=20.0,
+    highest_frequency=7800.0,
+    round_filters=False,
+    unit_area=False,
+    remove_noise=False,
+    mean_over="speech",
+)
+_TELEPHONE = replace(
+    _WIDE_BAND, sample_rate=8000, filters=20, lowest_frequency=100.0, highest_frequency=3700.0
 )
 _RATES_SAMPLED = 9
 _DURATIONS_SAMPLED = 500
@@ -46,7 +56,8 @@ def choose_front_end(utterances: Sequence[Utterance]) -> FrontEnd:
 
 def phone_inventory(lexicon: Lexicon, options: TrainOptions) -> Inventory:
     """All the lexicon's phones, so that any of its words compiles. One that only notes use is a noise."""
-    speech, notes = set(), {}
+    speech: set[str] = set()
+    notes = {}
     for word, variant in lexicon.entries():
         phones = [arc.phone for arc in variant.network] or variant.phones
         if len(phones) == 1 and _NOISE_WORD.fullmatch(word):

@@ -115,7 +115,7 @@ class Trainer:
         return replace(draft, tying=tying, mixtures=with_flat_pdfs(draft.mixtures, parents))
 
     def tie_mixtures(self, draft: Draft, alignments: Alignments, *, total: int) -> Draft:
-        """A codebook for each phone, grown by top-1 EM, which unlike full EM lets no two Gaussians coincide."""
+        """A codebook for each phone, grown by top-1 EM: under full EM, Gaussians tend to coincide."""
         inventory, random = self.inventory, self._random(draft)
         state_phones, phones = inventory.root_phones[inventory.roots], np.arange(len(inventory.units.phones))
         frames = np.bincount(state_phones, alignments.pdf_frames(len(draft.tying)))

@@ -70,10 +70,13 @@ class TranscriptCompiler:
         self._shape = allowed.shape
         self._guesses: dict[str, tuple[Pronunciation, ...]] = {}
 
+    def __contains__(self, word: object) -> bool:
+        return isinstance(word, str) and (word in self._parts.lexicon or bool(self._parts.look_up(word)))
+
     def read(self, text: str) -> list[Readings]:
         """The words of a transcript. Notes such as [laughter] that have no entry are left to the pauses."""
         spoken, unknown = [], []
-        for word in read_transcript(text, self._parts.lexicon):
+        for word in read_transcript(text, self):
             if word.is_noise and not self._parts.look_up(word.spelling):
                 continue
             known = [reading for reading in word.readings if all(map(self._parts.look_up, reading))]

@@ -7,31 +7,28 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from decoder.acoustic.features import FrontEnd
+from decoder.acoustic.mixtures import GaussianMixtures
 from decoder.acoustic.scorer import Scorer
 from decoder.errors import GraphcError, log
 from decoder.files import PathLike
 from decoder.recognizer import Recognizer
 from decoder.result import Result
 from decoder.scores import is_score_file
-from decoder.search.forward import Posteriors, sum_paths
+from decoder.search.forward import posteriors_of
 from graphc.corpus import find_inputs, read_table
 from graphc.progress import progress
-from graphc.training.occupancy import Occupancy, search_trellis
+from graphc.training.occupancy import VITERBI, Occupancy, search_trellis
 from graphc.training.passes import Passes
 from graphc.training.recordings import Recording, Recordings, read_recording
 from graphc.training.spool import Spool
 from graphc.workers import Workers
 
-_ROUNDS = 1
 _EM_STEPS = 3
-_PATH_BEAM = 3.0  # in the grammar's own units
-_SCALE = 1.0
-_SILENCE_WEIGHT = 1.0
+_LONGEST_PIECE = 6000  # frames that the first pass takes at once
 
 
 def decode_adapted(
@@ -50,7 +47,9 @@ def decode_adapted(
     final = Recognizer(recognizer.graph, normalized, **vars(recognizer.options))
     with Workers(jobs, executor, scheduler) as workers:
         recordings, durations, errors = _read(files, model.front_end, workers)
-        transforms = _estimate(recognizer, final, Passes(workers, recordings)) if durations else None
+        transforms = (
+            _estimate(recognizer, normalized.mixtures, Passes(workers, recordings)) if durations else None
+        )
         items = ((recordings.features(index, transforms), seconds) for index, seconds in enumerate(durations))
         results = workers.map(_decode, final, items)
         with progress("decoding", len(files)) as advance:
@@ -106,31 +105,25 @@ def _speakers(files: list[tuple[str, Path]]) -> list[Hashable]:
     return speakers
 
 
-def _estimate(first: Recognizer, final: Recognizer, passes: Passes) -> np.ndarray:
-    recordings, transforms = passes.recordings, passes.identities()
-    for round in range(_ROUNDS):
-        # The first round hears just what plain decoding would.
-        listener, heard = _Listener(final if round else first), Spool()
-        features = (
-            recordings.features(index, transforms if round else None) for index in range(len(recordings))
-        )
-        with progress("adapting", len(recordings)) as advance:
-            for occupancy in passes.workers.map(_Listener.occupancy, listener, features):
-                heard.append(occupancy)
-                advance()
-        for _ in range(_EM_STEPS):
-            transforms = passes.speaker_transforms(final.model.mixtures, heard, lambda pdfs: pdfs, transforms)
+def _estimate(recognizer: Recognizer, target: GaussianMixtures, passes: Passes) -> np.ndarray:
+    """A transform for each speaker, from the states that plain decoding finds."""
+    recordings, heard = passes.recordings, Spool()
+    features = map(recordings.features, range(len(recordings)))
+    with progress("adapting", len(recordings)) as advance:
+        for occupancy in passes.workers.map(_FirstPass.occupancy, _FirstPass(recognizer), features):
+            heard.append(occupancy)
+            advance()
+    transforms = passes.identities()
+    for _ in range(_EM_STEPS):
+        transforms = passes.speaker_transforms(target, heard, lambda pdfs: pdfs, transforms)
     return transforms
 
 
 @dataclass(frozen=True, eq=False)
-class _Listener:
-    """Takes pdfs straight from the decoding graph, so adaptation needs no lexicon."""
+class _FirstPass:
+    """It takes pdfs straight from the decoding graph, so adaptation needs no lexicon."""
 
     recognizer: Recognizer
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Listener, (self.recognizer,)
 
     @cached_property
     def _scorer(self) -> Scorer:
@@ -142,17 +135,18 @@ class _Listener:
         return graph.labels["pdf"][graph.state_label]
 
     def occupancy(self, features: np.ndarray) -> Occupancy:
-        """Rival sentences share the frames, so that a doubtful word teaches less that is wrong."""
-        graph = self.recognizer.graph
-        pruning, weight = self.recognizer.options.pruning(graph), max(graph.lm_weight, 1.0)
-        if not (trellis := search_trellis(graph, self._scorer, features, pruning, _PATH_BEAM * weight)):
-            return Occupancy.empty()
-        links, scale = trellis.links, _SCALE / weight
-        total, shares = sum_paths(
-            links["source"], links["target"], links["slack"] * scale, trellis.final_slack * scale
+        starts = range(0, max(len(features), 1), _LONGEST_PIECE)
+        return Occupancy.joined(
+            [self._best_path(features[at : at + _LONGEST_PIECE]) for at in starts], starts
         )
-        occupancy = Occupancy.of(Posteriors(total, trellis, shares), self._state_pdfs)
-        return occupancy
+
+    def _best_path(self, features: np.ndarray) -> Occupancy:
+        """Empty if no sentence fits: such audio has nothing to teach."""
+        graph = self.recognizer.graph
+        trellis = search_trellis(
+            graph, self._scorer, features, self.recognizer.options.pruning(graph), VITERBI
+        )
+        return Occupancy.of(posteriors_of(trellis), self._state_pdfs) if trellis else Occupancy.empty()
 
 
 def _decode(recognizer: Recognizer, item: tuple[np.ndarray, float]) -> Result:

@@ -86,7 +86,7 @@ def test_variances_stay_wide_and_ordered_and_an_unseen_pdf_backs_off():
     constant, narrow, wider, _, unseen = mixtures.variances.ravel()
     assert constant >= 0.01 * features.var()
     assert wider - narrow == pytest.approx(3**2 - 2**2, abs=0.5)
-    assert narrow > 2**2 + 0.005 * features.var()
+    assert narrow > 2**2 + 0.007 * features.var()
     assert (mixtures.means[4].item(), unseen) == pytest.approx((features.mean(), features.var()), rel=0.15)
 
 
