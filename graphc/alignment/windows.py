@@ -29,7 +29,7 @@ def align_whole(passages: Passages) -> list[Span]:
     longest = passages.recording.frames_in(UTTERANCE_SECONDS)
     spans: list[Span] = []
     here = Anchor(0, 0)
-    while here != end:
+    while here.frame < end.frame:
         frames, positions = _between(here, end)
         if len(frames) <= longest and len(positions) <= _MOST_WORDS:
             return spans + (passages.align(frames, positions, closed=True) or _bridge(passages, here, end))
