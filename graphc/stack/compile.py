@@ -16,6 +16,7 @@ from graphc.stack.prefixes import unfold
 
 # Context can make a rare word likely, so the first pass charges only this share of its prior.
 PRIOR_SHARE = 0.8
+LARGEST_PRIOR = 16.0  # a word that occurs only in some contexts must still be proposed
 
 _NO_GRAMMAR = ArrayFst(0, np.zeros(1, np.int32), np.empty(0, FST_ARC), np.empty(0, np.float32))
 
@@ -39,7 +40,8 @@ def compile_tree(
     nodes["diphone"] = acoustics.node_diphones
 
     ending_cost = prefixes.ending_cost + np.float32(weight * parts.word_penalty) * (word != 0)
-    ending_prior = (ending_cost.min(axis=0) + PRIOR_SHARE * weight * priors[word]).astype(np.float32)
+    supposed = PRIOR_SHARE * weight * np.minimum(priors[word], LARGEST_PRIOR)
+    ending_prior = (ending_cost.min(axis=0) + supposed).astype(np.float32)
     tree = Tree(
         nodes=nodes,
         endings=prefixes.endings,

@@ -113,3 +113,9 @@ def test_an_arpa_file_prices_the_sentence_that_is_heard(tmp_path, spelling):
     result = StackRecognizer(path, **spelling.options).decode_scores(spelling.scores("ab ca b a", margin=50))
     assert result.text == "ab ca b a"
     assert result.cost == pytest.approx(read_arpa(path).sentence_cost(result.text.split()), abs=1e-3)
+
+
+def test_a_word_with_a_hopeless_prior_can_still_be_heard(balanced, spelling):
+    balanced.priors = [1, 230]
+    options = spelling.options | {"lm_weight": 0.5}
+    assert StackRecognizer(balanced, **options).decode_scores(spelling.scores("a a b b")).text == "a a b b"

@@ -201,9 +201,8 @@ class StackSearch:
         if self._finished or not len(slots):
             return False
         last = theories[slots]
-        slots = slots[np.lexsort([last["score"], last["pending"] == EDGE, -last["end"]])][
-            : len(self.stack.found)
-        ]
+        furthest_first = np.lexsort([last["score"], last["pending"] == EDGE, -last["end"]])
+        slots = slots[furthest_first[: len(self.stack.found)]]
         cache.forget_envelopes()
         if (furthest := cache.first_frame + int(theories["end"][slots[0]])) > self._unguided_until:
             self._unguided_until, self._status["num_found"] = furthest, len(slots)
