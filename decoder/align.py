@@ -46,7 +46,9 @@ def timed_spans(graph: Graph, path: Path, clock: Clock, detail: Detail = Detail.
         return list(pairwise([*(first + np.flatnonzero(starts[first:end])).tolist(), end]))
 
     def states(first: int, end: int) -> tuple[State, ...]:
-        return tuple(State(*labels[a][2:], times[a], times[b]) for a, b in cut(label_numbers, first, end))
+        return tuple(
+            State(labels[a][2], labels[a][3], times[a], times[b]) for a, b in cut(label_numbers, first, end)
+        )
 
     def phones(first: int, end: int) -> tuple[Phone, ...]:
         return tuple(

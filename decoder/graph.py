@@ -1,16 +1,17 @@
 """The compiled graph: flat arrays, labels and the file format."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from decoder.archive import read_archive, write_archive
 from decoder.errors import GraphcError
 from decoder.files import PathLike
+from decoder.notebook import notebook_picture
 from decoder.tags import Tagger
 from decoder.word_graph import WordGraph
 
@@ -65,9 +66,6 @@ class Graph:
     tagger: Tagger | None = None
     metadata: Mapping[str, Any] = field(default_factory=dict)  # the model, the settings and the stages
 
-    # The compiler package supplies this, since drawing needs libraries that the runtime does without.
-    render_svg: ClassVar[Callable[["Graph"], str] | None] = None
-
     def __post_init__(self) -> None:
         for name, dtype in (_RECORDS | _VECTORS).items():
             array = getattr(self, name)
@@ -109,7 +107,7 @@ class Graph:
                 f"the scores are {scores.dtype} of shape {scores.shape}, but this graph needs numbers of "
                 f"shape (frames, {self.num_pdfs}): one row a frame, one column a pdf or token"
             )
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             return np.ascontiguousarray(scores[:, self.pdfs], np.float32)
 
     def save(self, path: PathLike) -> None:
@@ -132,7 +130,7 @@ class Graph:
         return f"<Graph: {self.num_states:,} states, {self.num_arcs:,} arcs, {len(self.words) - 1:,} words>"
 
     def _repr_svg_(self) -> str | None:
-        return Graph.render_svg(self) if Graph.render_svg else None
+        return notebook_picture(self)
 
 
 def load_graph(path: PathLike) -> Graph:
@@ -147,8 +145,8 @@ def load_graph(path: PathLike) -> Graph:
         if not all(isinstance(name, str) for name in words + phones):
             raise ValueError("a word or phone is not text")
         return Graph(
-            **{name: arrays[name].view(dtype) for name, dtype in _RECORDS.items()},  # type: ignore[arg-type]
-            **{name: arrays[name] for name in _VECTORS},  # type: ignore[arg-type]
+            **{name: arrays[name].view(dtype) for name, dtype in _RECORDS.items()},
+            **{name: arrays[name] for name in _VECTORS},
             num_pdfs=int(header["num_pdfs"]),
             words=words,
             phones=phones,
@@ -160,13 +158,16 @@ def load_graph(path: PathLike) -> Graph:
 
 def _checked_metadata(metadata: dict[str, Any]) -> dict[str, Any]:
     for name in ("lm_weight", "frame_rate", "beam"):
-        if not 0 < metadata.get(name, 1) < LARGEST_COST:
+        if not 1e-6 < metadata.get(name, 1) < LARGEST_COST:
             raise ValueError(f"{name} is out of range")
-    model = metadata.get("model")
-    if model is not None and not all(
-        isinstance(model[key], str) for key in ("name", "location", "fingerprint")
-    ):
-        raise ValueError("its model is wrongly described")
+    texts = [metadata["model"][key] for key in ("name", "location", "fingerprint") if "model" in metadata]
+    texts += [*metadata.get("pdf_names", ()), *(name for name, _, _ in metadata.get("stages", ()))]
+    counts = [
+        *metadata.get("units", {}).values(),
+        *(n for _, *sizes in metadata.get("stages", ()) for n in sizes),
+    ]
+    if not all(isinstance(text, str) for text in texts) or not all(isinstance(n, int) for n in counts):
+        raise ValueError("its description is ill-formed")
     return metadata
 
 

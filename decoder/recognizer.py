@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from decoder.acoustic.audio import as_audio, audio_blocks
+from decoder.acoustic.live import LiveFeatures
 from decoder.acoustic.model import DEFAULT_MODEL, AcousticModel, load_model
 from decoder.align import Clock
 from decoder.endpoint import Endpointing
@@ -93,11 +94,11 @@ class Recognizer:
         adapter: Adapter | None = None,
     ) -> Stream:
         """A light decoder for one source of live audio."""
-        utterance, rate = (
+        utterance, live = (
             make_utterance(self.graph, self.options),
-            sample_rate or self.model.front_end.sample_rate,
+            LiveFeatures(self.model.front_end, sample_rate),
         )
-        return Stream(utterance, self.model, self._scorer, rate, endpointing or Endpointing(), adapter)
+        return Stream(utterance, live, self._scorer, endpointing or Endpointing(), adapter)
 
     def _decode_audio(self, read: Callable[[], Iterator[np.ndarray]]) -> Result:
         front_end, blocks = self.model.front_end, read()

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from decoder.jit import kernel
+from decoder.search.path import checked_scores
 from decoder.units import Units
 
 
@@ -23,7 +24,7 @@ class Calibration:
     slope: float
 
 
-GAUSSIAN = Calibration(switch_cost=12.0, even_at=0.55, slope=2.8)
+GAUSSIAN = Calibration(switch_cost=12.0, even_at=-0.7, slope=3.0)
 NEURAL = Calibration(switch_cost=0.0, even_at=-2.0, slope=3.0)  # garbage is then the best token of each frame
 
 _SHORT_WORD = 20  # frames added to a word's length, so that one brief word cannot sink a sentence
@@ -45,13 +46,13 @@ class Garbage:
     def advance(self, scores: np.ndarray) -> None:
         if self._behind is None:
             self._behind = np.zeros(scores.shape[1], np.float32)
-        scores = np.array(scores, np.float32, order="C")
+        scores = checked_scores(scores, len(self._behind))
         self._gains.append(_advance(scores, self._behind, np.float32(self._calibration.switch_cost)))
 
     def fits(
         self, edges: np.ndarray, log_likelihoods: np.ndarray, is_word: np.ndarray
     ) -> tuple[float, list[float]]:
-        """The fit of a sentence and of each word. Span k is a word or a pause, from frame `edges[k]` on."""
+        """The fit of a sentence and of each word. Span k, a word or pause, begins at frame `edges[k]`."""
         if not is_word.any():
             return 0.0, []
         ratios = log_likelihoods - np.diff(np.cumsum(np.concatenate(self._gains))[edges])

@@ -6,7 +6,6 @@ from typing import Protocol
 
 import numpy as np
 
-from decoder.acoustic.audio import Resampler
 from decoder.acoustic.live import LiveFeatures
 from decoder.acoustic.model import AcousticModel
 from decoder.align import Clock
@@ -28,9 +27,8 @@ class Stream:
     def __init__(
         self,
         utterance: Utterance,
-        model: AcousticModel,
+        live: LiveFeatures,
         scorer: FeatureScorer,
-        sample_rate: int,
         endpointing: Endpointing,
         adapter: Adapter | None,
     ) -> None:
@@ -40,10 +38,7 @@ class Stream:
             endpointing,
             adapter,
         )
-        self._resampler = Resampler(sample_rate, model.front_end.sample_rate)
-        self._live = LiveFeatures(model.front_end)
-        self._half_sample = b""
-        self._num_samples = 0
+        self._live = live
         self._start: int | None = None  # the first frame of the utterance under way
         self._features: list[np.ndarray] = []  # of that utterance, for the adapter
         self._last_features: np.ndarray | None = None
@@ -51,26 +46,13 @@ class Stream:
 
     def feed(self, audio: bytes | np.ndarray) -> list[Result]:
         """Take mono audio: 16-bit PCM as bytes or integers, or floats from -1 to 1. Returns what has ended."""
-        if isinstance(audio, bytes | bytearray | memoryview):
-            data = self._half_sample + bytes(audio)
-            audio, self._half_sample = np.frombuffer(data, "<i2", len(data) // 2), data[len(data) // 2 * 2 :]
-        audio = np.asarray(audio)
-        if audio.ndim == 2 and audio.shape[1] == 1:
-            audio = audio[:, 0]
-        if audio.ndim != 1 or not (audio.dtype == np.int16 or audio.dtype.kind == "f"):
-            raise GraphcError(
-                f"a stream takes mono int16 or float samples, not {audio.dtype} of shape {audio.shape}"
-            )
-        scale = np.float32(32768 if audio.dtype.kind == "f" else 1)
-        return self._take(self._resampler.feed(audio.astype(np.float32) * scale))
+        self._live.feed(audio)
+        return list(self._drain())
 
     def finish(self) -> list[Result]:
         """End the stream, and with it any utterance under way."""
-        if self._live.closed:
-            return []
-        results = self._take(self._resampler.flush())
         self._live.close()
-        return results + list(self._drain())
+        return list(self._drain())
 
     @property
     def partial(self) -> str:
@@ -85,7 +67,7 @@ class Stream:
     @property
     def seconds(self) -> float:
         """How much audio has been fed."""
-        return self._num_samples / self._live.front_end.sample_rate
+        return self._live.seconds
 
     def correct(self, text: str) -> None:
         """Tell the adapter what the last utterance really was."""
@@ -98,15 +80,9 @@ class Stream:
     def results(self, blocks: Iterable[np.ndarray]) -> Iterator[Result]:
         """Run to the end on blocks from our audio readers."""
         for block in blocks:
-            yield from self._take(block)
+            self._live.feed_converted(block)
+            yield from self._drain()
         yield from self.finish()
-
-    def _take(self, samples: np.ndarray) -> list[Result]:
-        if self._live.closed:
-            raise GraphcError("this stream is finished; ask the recogniser for a new one")
-        self._live.feed(samples)
-        self._num_samples += len(samples)
-        return list(self._drain())
 
     def _drain(self) -> Iterator[Result]:
         live, search = self._live, self._utterance.search

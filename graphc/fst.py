@@ -8,9 +8,11 @@ import numpy as np
 import pynini
 import pywrapfst
 
+from decoder.errors import GraphcError
 from decoder.graph import FST_ARC
 
 COST_STEP = 2.0**-10
+_LARGEST_COST = 1e7
 
 # OpenFst's "const" format: a header, a table of states, then all arcs.
 _STATE = np.dtype(
@@ -51,6 +53,13 @@ class ArrayFst:
 
     def scaled(self, factor: float) -> "ArrayFst":
         """With every cost multiplied by `factor`, and rounded."""
+        costs = np.append(self.arcs["cost"], self.final_cost[self.final_cost != np.inf])
+        if (
+            not (largest := float(np.abs(costs).max(initial=0))) * factor < _LARGEST_COST
+        ):  # OpenFst would never end
+            raise GraphcError(
+                f"a cost of {largest:g} is absurd; check the weights of the grammar and lexicon"
+            )
         arcs = self.arcs.copy()
         arcs["cost"] = rounded(arcs["cost"] * factor)
         return ArrayFst(self.start, self.first_arc, arcs, rounded(self.final_cost * factor))
@@ -103,3 +112,16 @@ def make_arcs(inputs: np.ndarray, outputs: np.ndarray, costs: np.ndarray, target
 def rounded(costs: np.ndarray) -> np.ndarray:
     """Costs on a grid of `COST_STEP`, where float32 adds exactly, so that equal paths compare equal."""
     return (np.round(np.asarray(costs, np.float64) / COST_STEP) * COST_STEP).astype(np.float32)
+
+
+def split_by_incoming_label(fst: ArrayFst) -> ArrayFst:
+    """One copy of each state for each label that enters it, to hold that label's self-loop."""
+    from_start = (fst.arcs["target"].astype(np.int64) - fst.start) % fst.num_states
+    copies, target = np.unique(np.append(from_start << 32 | fst.arcs["input"], 0), return_inverse=True)
+    original = ((copies >> 32) + fst.start) % fst.num_states
+    counts = np.diff(fst.first_arc)[original]
+    first_arc = np.append(0, np.cumsum(counts)).astype(np.int32)
+    copied = np.arange(first_arc[-1]) + np.repeat(fst.first_arc[original] - first_arc[:-1], counts)
+    arcs = fst.arcs[copied]
+    arcs["target"] = target[copied]
+    return ArrayFst(0, first_arc, arcs, fst.final_cost[original])

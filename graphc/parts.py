@@ -2,14 +2,15 @@
 
 import os
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 from decoder.acoustic.model import AcousticModel, load_model
 from decoder.errors import GraphcError, log
 from decoder.files import PathLike
+from decoder.options import DecodeOptions
 from decoder.units import Units
 from graphc.context.inventory import narrowed, untied_units
 from graphc.context.phone_list import read_token_list
@@ -57,7 +58,7 @@ class Parts:
                 options.model if isinstance(options.model, AcousticModel) else load_model(options.model)
             )
             name, units = f"the model {self.model.name}", self.model.units
-            tuning = _overridden(tuning, self.model.metadata.get("tuning", {}))
+            tuning = _tuning_of(self.model)
         self.units: Units = narrowed(
             units, name, options.context, options.merge_positions, options.independent
         )
@@ -163,16 +164,21 @@ class Parts:
         return [(), *found.values()]
 
 
-def _overridden(tuning: Tuning, settings: Any) -> Tuning:
+def _overridden(tuning: Tuning, settings: Mapping[str, Any]) -> Tuning:
+    return replace(
+        tuning, **{f.name: settings[f.name] for f in fields(Tuning) if settings.get(f.name) is not None}
+    )
+
+
+def _tuning_of(model: AcousticModel) -> Tuning:
     try:
-        given = {
-            f.name: type(f.default)(settings[f.name])
-            for f in fields(Tuning)
-            if settings.get(f.name) is not None
-        }
-    except (TypeError, ValueError, AttributeError) as error:
-        raise GraphcError(f"the model's decoding defaults are damaged ({error}); train it again") from None
-    return replace(tuning, **given)
+        tuning = _overridden(Tuning(), model.metadata.get("tuning", {}))
+        settings = asdict(tuning)
+        DecodeOptions(beam=settings.pop("beam"))
+        CompileOptions(**settings)
+    except (GraphcError, TypeError, AttributeError) as error:
+        raise GraphcError(f"the decoding defaults of the model {model.name} are damaged: {error}") from None
+    return tuning
 
 
 def _listed(source: PathLike | Sequence[str]) -> Sequence[str]:

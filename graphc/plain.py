@@ -15,7 +15,7 @@ from decoder.layout import lay_out
 from graphc.context.expand import look_up
 from graphc.context.transducer import PhoneInContext, Transducer, context_transducer
 from graphc.describe import describe
-from graphc.fst import COST_STEP, ArrayFst
+from graphc.fst import COST_STEP, ArrayFst, split_by_incoming_label
 from graphc.grammar import Grammar
 from graphc.grammar.transducer import grammar_transducer
 from graphc.lexicon.transducer import lexicon_transducer
@@ -44,7 +44,7 @@ def plain_graph(
     HCLG = optimized(composed(H.fst, CLG), determinize=determinize, minimize=minimize)
 
     HCLG, hmm_states = _without_disambiguation(ArrayFst.from_pynini(HCLG), H)
-    HCLG = _split_by_incoming_label(HCLG)
+    HCLG = split_by_incoming_label(HCLG)
     loop_costs = np.array([np.inf, *(cost_of(state.loop_probability(units)) for state in hmm_states)], "f4")
 
     phones = np.array([unit for unit in wanted.values() if isinstance(unit, PhoneInContext)])
@@ -85,16 +85,3 @@ def _without_disambiguation(fst: ArrayFst, H: Transducer) -> tuple[ArrayFst, lis
     arcs["output"] = arcs["output"] << BOUNDARY_BITS | boundary[arcs["input"]]
     arcs["input"] = label[arcs["input"]]
     return ArrayFst(fst.start, fst.first_arc, arcs, fst.final_cost), list(numbers)
-
-
-def _split_by_incoming_label(fst: ArrayFst) -> ArrayFst:
-    """One copy of each state for each label that enters it, to hold that label's self-loop."""
-    from_start = (fst.arcs["target"].astype(np.int64) - fst.start) % fst.num_states
-    copies, target = np.unique(np.append(from_start << 32 | fst.arcs["input"], 0), return_inverse=True)
-    original = ((copies >> 32) + fst.start) % fst.num_states
-    counts = np.diff(fst.first_arc)[original]
-    first_arc = np.append(0, np.cumsum(counts)).astype(np.int32)
-    copied = np.arange(first_arc[-1]) + np.repeat(fst.first_arc[original] - first_arc[:-1], counts)
-    arcs = fst.arcs[copied]
-    arcs["target"] = target[copied]
-    return ArrayFst(0, first_arc, arcs, fst.final_cost[original])

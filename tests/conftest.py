@@ -15,3 +15,49 @@ def corpora():
     if not os.environ.get("GRAPHC_CORPORA"):
         pytest.skip("GRAPHC_CORPORA is not set, so the public corpora are not available")
     return Path(os.environ["GRAPHC_CORPORA"]).resolve()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """No test reads or writes the user's own cache."""
+    os.environ["GRAPHC_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def root():
+    return Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session")
+def commands(root):
+    """The graph that the example recordings were made for."""
+    from graphc import compile_graph
+
+    return compile_graph(root / "grammars/commands.gram")
+
+
+@pytest.fixture(scope="session")
+def recordings(root):
+    """The synthesized examples, with what they say."""
+    said = {
+        "fan": "switch off the fan",
+        "kitchen-light": "turn on the kitchen light",
+        "temperature": "set the temperature to twenty one degrees",
+    }
+    return {root / f"examples/{name}.wav": text for name, text in said.items()}
+
+
+@pytest.fixture
+def run_graphc(capsys):
+    """Run a command in this process: its exit status, standard output and standard error."""
+    from decoder.errors import log
+    from graphc.cli import run
+
+    def call(*arguments):
+        before = log.handlers, log.propagate, log.level
+        try:
+            return (run(list(map(str, arguments))), *capsys.readouterr())
+        finally:
+            log.handlers, log.propagate, log.level = before
+
+    return call

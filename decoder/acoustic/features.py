@@ -1,5 +1,6 @@
 """The front end: samples to cepstra, mean subtraction, then deltas."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, get_args
@@ -15,6 +16,7 @@ MeanOver = Literal["all", "speech", "none"]
 _MAX_SAMPLE = 1e12  # the power spectrum must fit float32
 _SPEECH_LEVEL = 0.35  # of the way from the quietest frames' log energy to the loudest's
 _PAUSE_SECONDS = 0.5  # frames further than this from speech are no part of an utterance
+_ROOM_DECIBELS = 55  # frames further than this below the loudest are padding or gating, not the room
 _LIMITS: dict[str, tuple[type[float], float, float]] = {
     "sample_rate": (int, 1000, 384_000),
     "frame_rate": (int, 1, 1000),
@@ -75,6 +77,12 @@ class FrontEnd:
         return len(self.transform) or self._untransformed_dimension
 
     @property
+    def decibel(self) -> float:
+        """How much the first cepstrum rises with a decibel of gain."""
+        squared_scale = {"orthonormal": self.filters, "htk": 2 * self.filters, "legacy": 1}[self.dct]
+        return math.sqrt(squared_scale) * math.log(10) / 10
+
+    @property
     def delta_reach(self) -> int:
         """How many frames on each side a feature vector depends on."""
         return 3 if self.layout == "1s_c_d_dd" else 4
@@ -106,7 +114,12 @@ class FrontEnd:
         if self.mean_over == "speech":
             return speech
         near_speech = _window_sums(speech, round(_PAUSE_SECONDS * self.frame_rate)) > 0
-        return near_speech & self.audible_frames(cepstra)
+        loudest = cepstra[:, 0].max(initial=0)
+        return (
+            near_speech
+            & self.audible_frames(cepstra)
+            & (cepstra[:, 0] > loudest - _ROOM_DECIBELS * self.decibel)
+        )
 
     def audible_frames(self, cepstra: np.ndarray) -> np.ndarray:
         """False for digital silence: less energy than rounding to 16 bits would add."""

@@ -7,7 +7,10 @@ import math
 
 import numpy as np
 
+from decoder.acoustic.audio import Resampler
+from decoder.acoustic.containers import FULL_SCALE
 from decoder.acoustic.features import CepstraStream, FrontEnd
+from decoder.errors import GraphcError
 
 STEP = 16  # frames
 
@@ -20,26 +23,50 @@ _MEMORY_SECONDS = 15.0  # of the running mean
 class LiveFeatures:
     """Call `find_onset` until it succeeds, then `next_step` until the utterance ends, and so on."""
 
-    def __init__(self, front_end: FrontEnd) -> None:
+    def __init__(self, front_end: FrontEnd, sample_rate: int | None = None) -> None:
         self.front_end = front_end
         self.position = 0  # the next frame to look at
         self.closed = False
+        self._resampler = Resampler(sample_rate or front_end.sample_rate, front_end.sample_rate)
+        self._num_samples, self._half_sample = 0, b""
         self._stream = CepstraStream(front_end)
         self._cepstra, self._first = np.empty((0, front_end.num_cepstra), np.float32), 0
         self._quiet_since = self._counted_to = 0
         self._mean = self._mean_at_onset = (np.zeros(front_end.num_cepstra), 0.0)  # sum and weight
-        filters = front_end.filters
-        c0_scale = {"orthonormal": math.sqrt(filters), "htk": math.sqrt(2 * filters), "legacy": 1}[
-            front_end.dct
-        ]
-        self._onset_range = c0_scale * _ONSET_DECIBELS * math.log(10) / 10
 
-    def feed(self, samples: np.ndarray) -> None:
+    def feed(self, audio: bytes | np.ndarray) -> None:
+        """Mono audio at the stream's rate: 16-bit PCM as bytes or integers, or floats from -1 to 1."""
+        if isinstance(audio, bytes | bytearray | memoryview):
+            data = self._half_sample + bytes(audio)
+            audio, self._half_sample = np.frombuffer(data, "<i2", len(data) // 2), data[len(data) // 2 * 2 :]
+        audio = np.asarray(audio)
+        if (
+            not audio.ndim
+            or audio.shape[1:] not in ((), (1,))
+            or not (audio.dtype == np.int16 or audio.dtype.kind == "f")
+        ):
+            raise GraphcError(
+                f"a stream takes mono int16 or float samples, not {audio.dtype} of shape {audio.shape}"
+            )
+        scale = FULL_SCALE if audio.dtype.kind == "f" else 1
+        self.feed_converted(self._resampler.feed(audio.ravel().astype(np.float32) * scale))
+
+    def feed_converted(self, samples: np.ndarray) -> None:
+        """Samples as our audio readers give them: at the model's rate, on the scale of int16."""
+        if self.closed:
+            raise GraphcError("this stream is finished; ask the recogniser for a new one")
         self._keep(self._stream.feed(samples))
+        self._num_samples += len(samples)
 
     def close(self) -> None:
-        self._keep(self._stream.flush())
-        self.closed = True
+        if not self.closed:
+            self.feed_converted(self._resampler.flush())
+            self._keep(self._stream.flush())
+            self.closed = True
+
+    @property
+    def seconds(self) -> float:
+        return self._num_samples / self.front_end.sample_rate
 
     @property
     def exhausted(self) -> bool:
@@ -50,7 +77,10 @@ class LiveFeatures:
         while self._has(self.position + STEP):
             self.position = min(self.position + STEP, self._end)
             start = max(self._quiet_since, self.position - self._frames(_ONSET_SECONDS))
-            if np.ptp(self._slice(start, self.position)[:, 0].clip(0)) > self._onset_range:
+            if (
+                np.ptp(self._slice(start, self.position)[:, 0].clip(0))
+                > _ONSET_DECIBELS * self.front_end.decibel
+            ):
                 self.position, self._mean_at_onset = start, self._mean
                 self._counted_to = max(self._counted_to, start)
                 return True

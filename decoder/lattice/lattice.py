@@ -1,15 +1,15 @@
 """The word lattice, and the questions that it answers."""
 
 import heapq
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count, islice
-from typing import ClassVar
 
 import numpy as np
 
 from decoder.jit import kernel
+from decoder.notebook import notebook_picture
 from decoder.result import Hypothesis, Word
 from decoder.search.forward import sum_paths
 from decoder.word_graph import WordGraph
@@ -30,9 +30,6 @@ class Lattice:
     arcs: np.ndarray  # of LATTICE_ARC
     lm_weight: float = 1.0
     grammar: WordGraph | None = None  # whose costs the graph costs include
-
-    # The compiler package supplies this, as it does for graphs.
-    render_svg: ClassVar[Callable[["Lattice"], str] | None] = None
 
     def __post_init__(self) -> None:
         sources, targets = self.arcs["source"], self.arcs["target"]
@@ -157,7 +154,7 @@ class Lattice:
         return f"<Lattice: {len(self.times):,} nodes, {len(self.arcs):,} arcs>"
 
     def _repr_svg_(self) -> str | None:
-        return Lattice.render_svg(self) if Lattice.render_svg else None
+        return notebook_picture(self)
 
 
 @kernel

@@ -14,6 +14,8 @@ from decoder.search.path import Detail, Path
 from decoder.search.trellis import TrellisSearch
 from decoder.utterance import Utterance
 
+_GRAPH_COST_SHARE = 0.5
+
 
 class LatticeUtterance(Utterance):
     search: TrellisSearch
@@ -58,7 +60,9 @@ class LatticeUtterance(Utterance):
         best = lattice.arcs[lattice.best_arcs()]
         starts = np.rint((lattice.times[best["source"]] - clock.start) * clock.frame_rate).astype(int)
         edges = np.append(starts, self.search.num_frames).clip(0, self.search.num_frames)
-        return self._garbage.fits(edges, -best["acoustic_cost"], best["word"] != 0)
+        # The more sentences a grammar has, the better one fits by chance, so its costs count in part.
+        costs = best["acoustic_cost"] + _GRAPH_COST_SHARE * best["graph_cost"]
+        return self._garbage.fits(edges, -costs, best["word"] != 0)
 
 
 def _from_best_path(lattice: Lattice, first_pass: Result) -> Result:

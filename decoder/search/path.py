@@ -52,14 +52,15 @@ class Path:
         return words[words != 0].tolist()
 
 
-def checked_scores(scores: np.ndarray, num_columns: int) -> np.ndarray:
+def checked_scores(scores: np.ndarray, num_columns: int, first_frame: int = 0) -> np.ndarray:
     """A block of log-likelihoods in the form that kernels take. Minus infinity and spare columns are allowed."""
     if scores.ndim != 2 or scores.shape[1] < num_columns:
         raise GraphcError(
             f"the scores have shape {scores.shape}, but the search needs (frames, {num_columns})"
         )
-    scores = np.require(scores, np.float32, ["C", "W", "A"])
+    with np.errstate(over="ignore", invalid="ignore"):
+        scores = np.require(scores, np.float32, ["C", "W", "A"])
     if scores.size and not scores.max() < LARGEST_COST:
-        frame = int(np.argmin((scores < LARGEST_COST).all(axis=1)))
+        frame = first_frame + int(np.argmin((scores < LARGEST_COST).all(axis=1)))
         raise GraphcError(f"the scores hold NaN or infinity, first in frame {frame}; give log-likelihoods")
     return scores

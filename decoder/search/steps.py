@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, int32, uint32, uint64
 
-from decoder.jit import inline, kernel, prefetch, select
+from decoder.jit import prefetch, select
+from decoder.search.jit import INFINITY, inline, kernel
 
 # `output` is that of the arc just taken, until the backpointer table has seen it.
 TOKEN = np.dtype([("state", "<u4"), ("cost", "<f4"), ("history", "<i4"), ("output", "<i4")], align=True)
@@ -45,7 +46,6 @@ STATUS = np.dtype(
 
 NOTHING = -1
 VACANT = uint32(2**32 - 1)
-INFINITY = float32(np.inf)
 BINS, BINS_PER_BEAM = 1024, 128
 ONE = uint64(1)
 
@@ -146,7 +146,7 @@ def _next_depth(states: np.ndarray, work: Workspace, done: int) -> tuple[int, np
     waiting = range(uint64(status.num_emitting), uint64(status.num_tokens))
     depth, count = len(states), uint64(0)
     for i in waiting:
-        own = np.int64(states[tokens[i].state].column)
+        own = int(states[tokens[i].state].column)
         depth = min(depth, own if own > done else depth)
     for i in waiting:
         work.chosen[count] = i
@@ -186,7 +186,7 @@ def price_self_loops(states: np.ndarray, work: Workspace, scores: np.ndarray) ->
 
 @inline
 def offer_arcs(
-    states: np.ndarray, arcs: np.ndarray, work: Workspace, scores: np.ndarray, limit: float
+    states: np.ndarray, arcs: np.ndarray, work: Workspace, scores: np.ndarray, limit: float32
 ) -> None:
     """One loop over the emitting arcs of all tokens, since a short loop for each would mostly mispredict.
 
@@ -215,7 +215,7 @@ def _place(token: np.record, state: int, cost: float, history: int, output: int)
 
 
 @inline
-def _propose(move: np.record, source: int, arc: int, cost: float, history: int) -> None:
+def _propose(move: np.record, source: uint32, arc: uint32, cost: float, history: int) -> None:
     move.source, move.arc, move.cost, move.history = source, arc, cost, history
 
 

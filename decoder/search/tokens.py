@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from decoder.graph import LARGEST_COST, Graph
-from decoder.jit import kernel
 from decoder.search.backpointers import collect_garbage, trace_back
+from decoder.search.jit import kernel
 from decoder.search.path import Detail, Path, Pruning, checked_scores
 from decoder.search.steps import (
     BINS,
@@ -68,7 +68,7 @@ class TokenSearch:
         return int(self._status["frame"])
 
     def advance(self, scores: np.ndarray) -> None:
-        scores = checked_scores(scores, len(self.graph.pdfs))
+        scores = checked_scores(scores, len(self.graph.pdfs), self.num_frames)
         if not self.graph.num_arcs or not len(self.graph.pdfs):  # nothing can consume a frame
             self._status["frame"] += len(scores)
             self._status["num_tokens"] *= not len(scores)

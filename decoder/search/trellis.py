@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, int32, uint64
 
+from decoder import jit
 from decoder.errors import GraphcError
 from decoder.graph import Graph
-from decoder.jit import inline, kernel
+from decoder.search.jit import INFINITY, inline, kernel
 from decoder.search.path import Detail, Pruning
-from decoder.search.steps import INFINITY, Workspace, choose_beam, emit, follow_epsilons, prune
+from decoder.search.steps import Workspace, choose_beam, emit, follow_epsilons, prune
 from decoder.search.tokens import TokenSearch
 
 # A token, after `frame` frames, with the cost of the best path to it.
@@ -179,7 +180,7 @@ def _link(
     return uint64((slot < live) & (slack < table.counts[0].beam))
 
 
-@kernel
+@jit.kernel
 def _prune_links(table: _Table, frontier_slack: np.ndarray) -> None:
     """Keep the frontier, and what lies on a path to it that is within the lattice beam."""
     counts, nodes, links = table.counts[0], table.nodes, table.links

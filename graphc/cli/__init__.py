@@ -59,7 +59,7 @@ def run(arguments: list[str] | None = None) -> int:
     except MemoryError:
         log.error("out of memory; try a smaller input, or fewer --jobs")
     except BrokenPipeError:
-        return 128 + signal.SIGPIPE
+        return SOME_FAILED
     except OSError as error:
         log.error("%s", error)
     except (click.Abort, KeyboardInterrupt):

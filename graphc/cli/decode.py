@@ -34,6 +34,9 @@ _SEARCH = ("beam", "max_active", "nbest", "reject", "reject_threshold", "lattice
 @click.option(
     "--search", type=choice("token", "stack"), default="token", help="The stack search compiles no graph."
 )
+@click.option(
+    "--lm-command", is_flag=True, help="SOURCE is a command that serves a language model to that search."
+)
 @worker_options
 @compile_options
 def command(
@@ -56,6 +59,8 @@ def command(
         "phones": format == "json",
     }
     settings["reject"] |= settings["reject_threshold"] is not None
+    if options["lm_command"]:
+        options["search"] = "stack"
     settings["confidence"] = format in ("json", "ctm") and options["search"] == "token"
     formatted, status = Formatter(format), 0
     with killable():
@@ -75,10 +80,11 @@ def command(
 
 
 def _results(
-    graph: str,
+    source: str,
     inputs: tuple[str, ...],
     settings: dict[str, Any],
     search: str,
+    lm_command: bool,
     adapt: bool,
     split: bool,
     rate: int | None,
@@ -86,25 +92,46 @@ def _results(
     scheduler: str | None,
     **options: Any,
 ) -> "Iterator[Result]":
-    from decoder.recognizer import Recognizer
     from graphc.batch import decode_files
-    from graphc.sources import as_graph
 
-    if "-" in inputs and len(inputs) > 1:
+    piped = "-" in inputs
+    if piped and len(inputs) > 1:
         raise click.UsageError("- reads one stream, and cannot be mixed with files")
-    if "rescore" in settings:
-        from graphc.rescoring import Rescorer
-
-        settings["rescore"] = Rescorer(settings["rescore"])
-    recognizer = Recognizer(as_graph(graph, **given(options)), options["model"], **settings)
-    if "-" in inputs or split:
+    if search == "stack":
+        others = given({"adapt": adapt, "split": split, "a stream": piped}) | settings
+        if refused := sorted(set(others) - {"beam", "nbest", "phones"}):
+            raise click.UsageError(
+                f"the stack search does not support {', '.join(refused)}; use --search token"
+            )
+        recognizer = _stack_recognizer(source, lm_command, settings, given(options))
+    else:
+        recognizer = _token_recognizer(source, settings, given(options))
+    if piped or split:
         from graphc.live import decode_pipe, decode_split
 
-        return (
-            decode_pipe(recognizer, rate, adapt) if "-" in inputs else decode_split(recognizer, inputs, adapt)
-        )
+        return decode_pipe(recognizer, rate, adapt) if piped else decode_split(recognizer, inputs, adapt)
     if adapt:
         from graphc.training import decode_adapted
 
         return decode_adapted(recognizer, inputs, jobs=jobs, scheduler=scheduler)
     return decode_files(recognizer, inputs, jobs=jobs, scheduler=scheduler)
+
+
+def _token_recognizer(source: str, settings: dict[str, Any], options: dict[str, Any]) -> Any:
+    from decoder.recognizer import Recognizer
+    from graphc.sources import as_graph
+
+    if "rescore" in settings:
+        from graphc.rescoring import Rescorer
+
+        settings["rescore"] = Rescorer(settings["rescore"])
+    return Recognizer(as_graph(source, **options), options.get("model"), **settings)
+
+
+def _stack_recognizer(
+    source: str, is_command: bool, settings: dict[str, Any], options: dict[str, Any]
+) -> Any:
+    from graphc.stack import PipeLanguageModel, StackRecognizer
+
+    language_model = PipeLanguageModel(source) if is_command else source
+    return StackRecognizer(language_model, phone_set=options.pop("phones", None), **settings, **options)

@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from graphc.cli.common import compile_options, given
+from graphc.cli.common import compile_options, given, killable
 
 
 @click.command()
@@ -17,4 +17,5 @@ def command(source: str, output: str, **options: Any) -> None:
     """Draw a grammar, a graph or a stage between them."""
     from graphc.inspect import draw
 
-    draw(source, output, **given(options))
+    with killable():
+        draw(source, output, **given(options))

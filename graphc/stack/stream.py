@@ -5,8 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from decoder.acoustic.audio import Resampler
-from decoder.acoustic.containers import FULL_SCALE
 from decoder.acoustic.live import LiveFeatures
 from decoder.align import Clock
 from decoder.errors import GraphcError
@@ -36,7 +34,7 @@ class StackStream:
     def feed(self, audio: bytes | np.ndarray) -> tuple[Word, ...]:
         """Take mono audio: 16-bit PCM as bytes or integers, or floats from -1 to 1. Returns the new words."""
         self._check(is_audio=True)
-        self._audio = self._audio or _LiveAudio(self._engine, self._sample_rate)
+        self._audio = self._audio or _LiveAudio(self._engine.model.front_end, self._sample_rate)
         self._audio.feed(audio)
         return self._drain(self._audio)
 
@@ -87,37 +85,12 @@ class StackStream:
                 yield from self._timer.words(search.agreed_steps(self._patience), clock, search.num_frames)
 
 
-class _LiveAudio:
-    """Features from where speech first starts, less a running mean."""
+class _LiveAudio(LiveFeatures):
+    """One utterance, from where speech first starts."""
 
-    def __init__(self, engine: Engine, sample_rate: int | None) -> None:
-        front_end = engine.model.front_end
-        self.onset: int | None = None  # a frame
-        self._rate, self._num_samples, self._half_sample = sample_rate or front_end.sample_rate, 0, b""
-        self._resampler, self._live = Resampler(self._rate, front_end.sample_rate), LiveFeatures(front_end)
-
-    @property
-    def seconds(self) -> float:
-        return self._num_samples / self._rate
-
-    def feed(self, audio: bytes | np.ndarray) -> None:
-        if isinstance(audio, bytes | bytearray | memoryview):
-            data = self._half_sample + bytes(audio)
-            audio, self._half_sample = np.frombuffer(data, "<i2", len(data) // 2), data[len(data) // 2 * 2 :]
-        audio = np.asarray(audio)
-        if audio.shape[1:] not in ((), (1,)) or not (audio.dtype == np.int16 or audio.dtype.kind == "f"):
-            raise GraphcError(
-                f"a stream takes mono int16 or float samples, not {audio.dtype} of shape {audio.shape}"
-            )
-        scale = FULL_SCALE if audio.dtype.kind == "f" else 1
-        self._live.feed(self._resampler.feed(audio.ravel().astype(np.float32) * scale))
-        self._num_samples += audio.size
-
-    def close(self) -> None:
-        self._live.feed(self._resampler.flush())
-        self._live.close()
+    onset: int | None = None  # a frame
 
     def next_features(self) -> np.ndarray | None:
-        if self.onset is None and self._live.find_onset():
-            self.onset = self._live.position
-        return None if self.onset is None else self._live.next_step()
+        if self.onset is None and self.find_onset():
+            self.onset = self.position
+        return None if self.onset is None else self.next_step()

@@ -94,7 +94,8 @@ print(*(state.name for phone in decoder.get_alignment().phones() if phone.name !
 def test_a_continuous_model_with_a_text_definition(tmp_path, order):
     model = load_model(write_tiny_model(tmp_path, order))
     assert np.array_equal(model.mixtures.means, MEANS)
-    assert np.array_equal(model.mixtures.variances, np.maximum(MEANS**2, 1e-4))
+    floor = np.median(MEANS**2, axis=(0, 1)) / 10
+    np.testing.assert_allclose(model.mixtures.variances, np.maximum(MEANS**2, floor), rtol=1e-6)
     assert model.mixtures.weights[3].tolist() == [[0.75, 0.25]]
     assert model.units.topologies[1].transitions.tolist() == [[0.75, 0.25], [0, 0.5]]
     assert model.units.topologies[1].exit.tolist() == [0, 0.5]

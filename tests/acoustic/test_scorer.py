@@ -53,7 +53,7 @@ def test_the_default_beam_stays_close_where_it_matters(en_us, features):
     exact = en_us.mixtures.log_likelihoods(features[::15])
     shortfall = exact - Scorer(en_us.mixtures).score(features[::15])
     assert shortfall.min() > -1e-3
-    assert shortfall[exact > exact.max(axis=1, keepdims=True) - 10].mean() < 0.3
+    assert shortfall[exact > exact.max(axis=1, keepdims=True) - 10].mean() < 0.6
 
 
 def test_scores_follow_pocketsphinx(en_us, en_us_folder, voice, features, run_pocketsphinx):

@@ -174,8 +174,6 @@ def test_real_model(corpora):
 
 
 def test_free_text_above_the_header_may_describe_the_format(tmp_path):
-    from graphc.grammar import load_grammar
-
     model = "\\data\\\nngram 1=3\n\n\\1-grams:\n-99 <s>\n-0.5 a\n-0.25 </s>\n\\end\\\n"
     (tmp_path / "lm").write_text("The format:\nngram 2=5\n\\1-grams:\np wd\n\\2-grams:\n\\end\\\n\n" + model)
     assert load_grammar(tmp_path / "lm").acceptor.cost(["a"]) == pytest.approx(0.75 * 2.302585)

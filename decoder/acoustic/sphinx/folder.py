@@ -15,6 +15,7 @@ from decoder.units import Topology, Units
 
 # PocketSphinx's defaults, which models are tuned with.
 _VARIANCE_FLOOR = 1e-4
+_RELATIVE_VARIANCE_FLOOR = 0.1
 _WEIGHT_FLOOR = 1e-7
 _TRANSITION_FLOOR = 1e-4
 
@@ -67,9 +68,7 @@ def _read_mixtures(folder: Path, definition: Definition) -> GaussianMixtures:
         raise GraphcError(
             f"{codebooks} codebooks are neither one in all, one a phone nor one a state", folder
         )
-    return GaussianMixtures(
-        means, np.maximum(variances, _VARIANCE_FLOOR), weights, pdf_codebook, stream_sizes
-    )
+    return GaussianMixtures(means, _floored(variances), weights, pdf_codebook, stream_sizes)
 
 
 def _read_topologies(path: Path, definition: Definition) -> tuple[Topology, ...]:
@@ -100,3 +99,9 @@ def _normalized(counts: np.ndarray) -> np.ndarray:
     """Rows that sum to one, except that a row of zeros stays so."""
     totals = counts.sum(axis=-1, keepdims=True, dtype=np.float64)
     return counts / np.where(totals > 0, totals, 1)
+
+
+def _floored(variances: np.ndarray) -> np.ndarray:
+    """A Gaussian that collapsed in training is a spike at zero deltas, which digital silence hits."""
+    typical = np.median(variances.reshape(-1, variances.shape[-1]), axis=0)
+    return np.maximum(variances, np.maximum(_RELATIVE_VARIANCE_FLOOR * typical, _VARIANCE_FLOOR))

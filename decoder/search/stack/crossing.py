@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, int32, uint64
 
-from decoder.search.stack.jit import INFINITY, inline, kernel, lesser
+from decoder.search.jit import INFINITY, inline, kernel, lesser
 from decoder.search.stack.tree import NO_HMM, Tree
 from decoder.search.stack.window import BLOCK, DETAILED, Window, state_limit
 

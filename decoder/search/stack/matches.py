@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32
 
+from decoder.search.jit import INFINITY, UNLIMITED, inline, kernel, lesser
 from decoder.search.stack.crossing import Trail, cross, cross_any
-from decoder.search.stack.jit import INFINITY, UNLIMITED, inline, kernel, lesser
 from decoder.search.stack.links import FINISHED, SUSPENDED
 from decoder.search.stack.theories import Stack, appraise, column, may_use, set_cost, suspension_time
 from decoder.search.stack.tree import EDGE, NO_HMM, Tree

@@ -7,7 +7,7 @@ says how fast the cost of a good path rises.
 import numpy as np
 from numpy import float32
 
-from decoder.search.stack.jit import INFINITY, inline, kernel, lesser
+from decoder.search.jit import INFINITY, inline, kernel, lesser
 from decoder.search.stack.tree import ROOT, Tree
 from decoder.search.stack.window import BLOCK, Window
 

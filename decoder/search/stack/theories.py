@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32
 
-from decoder.search.stack.jit import INFINITY, inline, kernel, lesser
+from decoder.search.jit import INFINITY, inline, kernel, lesser
 from decoder.search.stack.tree import NO_HMM
 from decoder.search.stack.window import BLOCK, DETAILED, Window
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32
 
+from decoder.search.jit import INFINITY, inline, kernel, lesser
 from decoder.search.stack.crossing import ENTRANCE, NEVER, UNTRACED, Trail, cross
-from decoder.search.stack.jit import INFINITY, inline, kernel, lesser
 from decoder.search.stack.links import ORIGIN
 from decoder.search.stack.theories import WIDTH, Stack, may_use, set_cost, suspension_time
 from decoder.search.stack.tree import NO_HMM, ROOT, Tree

@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy import float32
 
-from decoder.search.stack.jit import INFINITY, UNLIMITED, inline, kernel, lesser
+from decoder.search.jit import INFINITY, UNLIMITED, inline, kernel, lesser
 from decoder.search.stack.pruning import StackPruning
 from decoder.search.stack.tree import Pools
 

@@ -1,7 +1,7 @@
 """The decorators of `decoder.jit`, without reference counting.
 
-These kernels hand whole tuples of arrays to their steps for every node of the tree, and counting the
-references would take longer than the search. The price is that they cannot allocate.
+Searches hand whole tuples of arrays to their steps, for every token or node, and counting the
+references would take longer than the work. The price is that they cannot allocate.
 """
 
 from typing import Any, cast

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench
+
+demo: .venv/installed
+	@mkdir -p build
+	$(BIN)/graphc compile grammars/commands.gram -o build/commands.graph
+	$(BIN)/graphc decode build/commands.graph examples/*.wav
+	$(BIN)/graphc draw grammars/commands.gram -o build/commands.svg
+	@echo "Now try your own: $(BIN)/graphc decode my.gram my.wav"
+
+test: lint
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks.speed
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.[dev]'
+	@touch .venv/installed $@

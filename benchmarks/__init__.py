@@ -1,0 +1,1 @@
+"""Measurements against peers. Run them from the repository root, with GRAPHC_CORPORA set."""
