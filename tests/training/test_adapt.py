@@ -18,12 +18,12 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 
 @pytest.fixture(scope="module")
 def enrolment(tmp_path_factory):
-    return write_corpus(tmp_path_factory.mktemp("enrolment"), 12, pitches=[1.15], seed=2)
+    return write_corpus(tmp_path_factory.mktemp("enrolment"), 12, pitches=[1.22], seed=2)
 
 
 @pytest.fixture(scope="module")
 def stranger(tmp_path_factory):
-    return write_corpus(tmp_path_factory.mktemp("stranger"), 20, pitches=[1.15], seed=3)
+    return write_corpus(tmp_path_factory.mktemp("stranger"), 20, pitches=[1.22], seed=3)
 
 
 @pytest.fixture(scope="module")
