@@ -1,4 +1,4 @@
-"""The accuracy and cost of lattices, rejection, streams and CTC. It prints the figures of docs/decoding.md."""
+"""The accuracy and cost of lattices, rejection, streams and CTC."""
 
 import argparse
 import random
@@ -107,9 +107,7 @@ def streaming() -> None:
             retractions += not stream.stable.startswith(stable)
             stable = stream.stable
         heard.append(" ".join(texts))
-    print(
-        f"streaming WER {word_error_rate(items, heard):.2f}%, with {retractions} retractions of the stable prefix"
-    )
+    print(f"streaming WER {word_error_rate(items, heard):.2f}%; stable words retracted {retractions} times")
 
 
 def endurance() -> None:
@@ -126,9 +124,8 @@ def ctc() -> None:
         folder = corpora() / "ctc" / name
         recognizer = Recognizer(compile_graph(corpora() / TRIGRAM, tokens=folder / "tokens.txt"))
         items = [(folder / f"{key}.npy", text.lower()) for key, text in read_table(folder / "text").items()]
-        print(
-            f"CTC {name}: WER {word_error_rate(items, (recognizer.decode(path).text for path, _ in items)):.1f}%"
-        )
+        heard = [recognizer.decode(path).text for path, _ in items]
+        print(f"CTC {name}: WER {word_error_rate(items, heard):.1f}%")
 
 
 if __name__ == "__main__":

@@ -73,7 +73,8 @@ def print_header(*names: str) -> None:
 
 def hardware() -> str:
     name = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    return f"{name[1] if name else platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    processor = name[1] if name else platform.machine()
+    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}"
 
 
 def memory(field: str) -> float:

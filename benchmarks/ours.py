@@ -42,11 +42,12 @@ def compile_source(source: str, output: str | None = None, **options: Any) -> Fi
     return {"seconds": seconds, "states": graph.num_states, "arcs": graph.num_arcs + loops}
 
 
-def decode(graph: str, folder: str, every: int = 1, **options: Any) -> Figures:
+def decode(graph: str, folder: str, every: int = 1, stack: bool = False, **options: Any) -> Figures:
     """From audio files to words. Loading is not timed, for us or for a peer."""
-    from graphc import Recognizer
+    import graphc
 
-    recognizer, items = Recognizer(graph, **options), utterances(folder, every)
+    recognizer = (graphc.StackRecognizer if stack else graphc.Recognizer)(graph, **options)
+    items = utterances(folder, every)
     recognizer.decode(ROOT / "examples/fan.wav")
     heard, seconds = timed(lambda: [recognizer.decode(audio).text for audio, _ in items])
     duration = sum(soundfile.info(audio).duration for audio, _ in items)
@@ -55,14 +56,9 @@ def decode(graph: str, folder: str, every: int = 1, **options: Any) -> Figures:
 
 def score_matrices(folder: str, every: int) -> Any:
     """Log-likelihoods of every pdf of the default model, one utterance at a time."""
-    from decoder.acoustic.audio import read_audio
-    from decoder.acoustic.model import load_model
-    from decoder.acoustic.scorer import Scorer
+    from graphc import log_likelihoods
 
-    model = load_model()
-    scorer = Scorer(model.mixtures)
-    for audio, _ in utterances(folder, every):
-        yield scorer.score(model.front_end.features(read_audio(audio, model.front_end.sample_rate).samples))
+    return (log_likelihoods(audio) for audio, _ in utterances(folder, every))
 
 
 def search(graph: str, folder: str, every: int = 1) -> Figures:

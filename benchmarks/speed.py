@@ -13,7 +13,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks import alignment, kaldi, ours, sphinx, stack
+from benchmarks import alignment, kaldi, ours, sphinx
 from benchmarks.harness import (
     ONE_THREAD,
     ROOT,
@@ -75,8 +75,7 @@ class Rows:
         compare("Audio to words, LibriSpeech, 20k trigram", mine, "PocketSphinx", self.sphinx_librispeech)
 
     def stack(self) -> None:
-        found = stack.measure(corpora())
-        mine = {"seconds": found["cpu_seconds"], "wer": 100 * found["wer"], "megabytes": found["peak_mb"]}
+        mine = in_own_process(ours.decode, graph=corpora() / TRIGRAM, folder=LIBRISPEECH, stack=True)
         compare("The same, by the stack search", mine, "PocketSphinx", self.sphinx_librispeech)
 
     def search(self) -> None:

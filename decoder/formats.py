@@ -34,7 +34,8 @@ class Formatter:
     def _ctm(self, result: Result) -> Iterator[str]:
         for word in result.words:
             confidence = "" if word.confidence is None else f" {word.confidence:.3f}"
-            yield f"{_field(result.id)} 1 {word.start:.3f} {word.end - word.start:.3f} {_field(word.word)}{confidence}"
+            times = f"{word.start:.3f} {word.end - word.start:.3f}"
+            yield f"{_field(result.id)} 1 {times} {_field(word.word)}{confidence}"
 
     def _srt(self, result: Result) -> Iterator[str]:
         for cue in _cues(result.words):

@@ -157,7 +157,7 @@ def load_graph(path: PathLike) -> Graph:
 
 
 def _checked_metadata(metadata: dict[str, Any]) -> dict[str, Any]:
-    for name in ("lm_weight", "frame_rate", "beam"):
+    for name in ("lm_weight", "transition_scale", "frame_rate", "beam"):
         if not 1e-6 < metadata.get(name, 1) < LARGEST_COST:
             raise ValueError(f"{name} is out of range")
     texts = [metadata["model"][key] for key in ("name", "location", "fingerprint") if "model" in metadata]

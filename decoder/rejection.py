@@ -24,7 +24,7 @@ class Calibration:
     slope: float
 
 
-GAUSSIAN = Calibration(switch_cost=12.0, even_at=-0.7, slope=3.0)
+GAUSSIAN = Calibration(switch_cost=12.0, even_at=0.2, slope=3.0)
 NEURAL = Calibration(switch_cost=0.0, even_at=-2.0, slope=3.0)  # garbage is then the best token of each frame
 
 _SHORT_WORD = 20  # frames added to a word's length, so that one brief word cannot sink a sentence

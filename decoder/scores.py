@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.acoustic.model import AcousticModel
+from decoder.acoustic.audio import read_audio
+from decoder.acoustic.model import AcousticModel, load_model
 from decoder.acoustic.scorer import Scorer
 from decoder.errors import GraphcError
 from decoder.files import PathLike
@@ -35,6 +36,13 @@ class FeatureScorer:
     def __call__(self, features: np.ndarray) -> Scores:
         scores = self._scorer.score(features)
         return Scores(scores, scores[:, self._split :])
+
+
+def log_likelihoods(audio: PathLike, model: AcousticModel | PathLike | None = None) -> np.ndarray:
+    """[frames, pdfs]: every pdf of the model on every frame of a recording."""
+    model = model if isinstance(model, AcousticModel) else load_model(model)
+    features = model.front_end.features(read_audio(audio, model.front_end.sample_rate).samples)
+    return Scorer(model.mixtures).score(features)
 
 
 def from_matrix(graph: Graph, garbage: np.ndarray | slice, matrix: np.ndarray) -> Scores:

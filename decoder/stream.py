@@ -45,7 +45,7 @@ class Stream:
         self._lesson: str | None = None  # the text of the last utterance, until the adapter has had it
 
     def feed(self, audio: bytes | np.ndarray) -> list[Result]:
-        """Take mono audio: 16-bit PCM as bytes or integers, or floats from -1 to 1. Returns what has ended."""
+        """Take mono audio: 16-bit PCM as bytes or integers, or floats from -1 to 1. Returns new results."""
         self._live.feed(audio)
         return list(self._drain())
 

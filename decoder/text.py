@@ -34,6 +34,7 @@ _BYTE_ORDER_MARKS = {  # UTF-32 first: its little-endian mark begins with that o
 _JAVA_ENCODINGS = {"jis": "iso2022_jp", "macroman": "mac_roman", "ms874": "cp874", "ms1252": "cp1252"}
 
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_TERMINAL_COLOUR = re.compile(r"\x1b\[[0-9;]*[mK]")  # as `grep --color=always` leaves
 _ODD_SPACE = re.compile("[\u00a0\u1680\u2000-\u200a\u202f\u205f\u3000]")
 _ODD_NEWLINE = re.compile("[\u0085\u2028\u2029]")
 # The joiners U+200C and U+200D stay: they are part of Persian and Indic spelling.
@@ -96,6 +97,8 @@ def clean_text(text: str) -> str:
     text = text.removesuffix("\x1a")  # the end-of-file mark of DOS
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\x1b" in text:
+        text = _TERMINAL_COLOUR.sub("", text)
     if text.isascii():
         return text
     text = _ODD_NEWLINE.sub("\n", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text)))

@@ -7,64 +7,43 @@
 Names are imported on first use, so that a program pays only for what it calls.
 """
 
-import importlib
-from typing import Any
-
+import decoder
 from decoder import notebook
+from decoder.exports import lazy_exports
 
-_HOMES = {
-    "GraphcError": "decoder.errors",
-    "Graph": "decoder.graph",
-    "load_graph": "decoder.graph",
-    "load_model": "decoder.acoustic.model",
-    "Recognizer": "decoder.recognizer",
-    "Result": "decoder.result",
-    "compile_graph": "graphc.compile",
-    "graph_from_fst": "graphc.importing",
-    "decode_files": "graphc.batch",
-    "Endpointing": "decoder.endpoint",
-    "Rescorer": "graphc.rescoring",
-    "save_lattice": "graphc.lattice_files",
-    "forward_backward": "decoder.search.forward",
-    "Aligner": "graphc.alignment",
-    "StackRecognizer": "graphc.stack",
-    "PipeLanguageModel": "graphc.stack",
-    "train": "graphc.training",
-    "adapt": "graphc.training",
-    "decode_adapted": "graphc.training",
-    "OnlineAdapter": "graphc.training",
-    "draw": "graphc.inspect",
-    "info": "graphc.inspect",
-    "export_graph": "graphc.export",
-    "check": "graphc.checking",
-    "all_sentences": "graphc.grammar",
-    "Lexicon": "graphc.lexicon",
-    "error_rate": "graphc.wer",
-    "generate": "graphc.grammar",
-    "load_grammar": "graphc.grammar",
-    "match": "graphc.grammar",
-    "parse_grammar": "graphc.grammar",
-    "phrase_list": "graphc.grammar",
-    "load_lexicon": "graphc.lexicon",
-}
-
-__all__ = sorted(_HOMES)
+__all__, __getattr__, __dir__ = lazy_exports(
+    __name__,
+    {
+        "decoder": decoder.__all__,
+        "graphc.alignment": ["Aligner"],
+        "graphc.batch": ["decode_files"],
+        "graphc.checking": ["check"],
+        "graphc.compile": ["compile_graph"],
+        "graphc.export": ["export_graph"],
+        "graphc.grammar": [
+            "all_sentences",
+            "generate",
+            "load_grammar",
+            "match",
+            "parse_grammar",
+            "phrase_list",
+        ],
+        "graphc.importing": ["graph_from_fst"],
+        "graphc.inspect": ["draw", "info"],
+        "graphc.lattice_files": ["save_lattice"],
+        "graphc.lexicon": ["Lexicon", "load_lexicon"],
+        "graphc.rescoring": ["Rescorer"],
+        "graphc.stack": ["PipeLanguageModel", "StackRecognizer"],
+        "graphc.training": ["OnlineAdapter", "adapt", "decode_adapted", "train"],
+        "graphc.wer": ["error_rate"],
+    },
+)
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'graphc' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
-
-
-def _svg_of(thing: Any) -> str:
+def _svg_of(thing: object) -> str:
     from graphc.inspect import svg_of
 
-    return svg_of(thing)
+    return svg_of(thing)  # type: ignore[arg-type]
 
 
 notebook.svg_renderer = _svg_of
-
-
-def __dir__() -> list[str]:
-    return list(__all__)

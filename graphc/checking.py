@@ -10,7 +10,7 @@ from graphc.parts import Parts
 
 
 def check(source: PathLike, **options: Any) -> list[GraphcError]:
-    """The problems of the grammar, of the lexicon, and of the two together. `options` are those of compiling."""
+    """The problems of the grammar, of the lexicon, and of the two together. `options` are for compiling."""
     parts = Parts(chosen := CompileOptions(**options))
     problems = list(parts.lexicon.problems()) if chosen.lexicon else []
     try:

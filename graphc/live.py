@@ -2,7 +2,7 @@
 
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -13,36 +13,38 @@ from decoder.errors import GraphcError
 from decoder.files import PathLike
 from decoder.recognizer import Recognizer
 from decoder.result import Result
-from decoder.stream import Stream
+from decoder.stream import Adapter, Stream
 from graphc.corpus import find_inputs
+
+Adapters = Callable[[], Adapter | None]  # a new one for each stream
 
 _ERASE_LINE, _DIM, _NORMAL = "\r\x1b[K", "\x1b[2m", "\x1b[0m"
 
 
-def decode_pipe(recognizer: Recognizer, raw_rate: int | None, adapt: bool) -> Iterator[Result]:
+def decode_pipe(recognizer: Recognizer, raw_rate: int | None, adapter: Adapters) -> Iterator[Result]:
     """Standard input, as raw PCM or WAV."""
     if sys.stdin is None or sys.stdin.isatty():
         raise GraphcError(
             "`-` reads audio from a pipe, as in: arecord -q -f S16_LE -r 16000 | graphc decode G -"
         )
-    stream = _stream(recognizer, adapt)
+    stream = recognizer.stream(adapter=adapter())
     blocks = pcm_blocks(sys.stdin.buffer, recognizer.model.front_end.sample_rate, raw_rate)
     return _numbered(
         "stream", stream.results(_showing_guesses(blocks, stream) if sys.stderr.isatty() else blocks)
     )
 
 
-def decode_split(recognizer: Recognizer, inputs: Iterable[PathLike], adapt: bool) -> Iterator[Result]:
+def decode_split(recognizer: Recognizer, inputs: Iterable[PathLike], adapter: Adapters) -> Iterator[Result]:
     """A result for each utterance of each file."""
     for name, path in find_inputs(inputs):
         blocks = audio_blocks(path, recognizer.model.front_end.sample_rate)
         try:
-            yield from _numbered(name, _stream(recognizer, adapt).results(blocks))
+            yield from _numbered(name, recognizer.stream(adapter=adapter()).results(blocks))
         except GraphcError as error:
             yield Result(name, "error", message=str(error))
 
 
-def _stream(recognizer: Recognizer, adapt: bool) -> Stream:
+def _stream(recognizer: Recognizer, adapter: Adapters) -> Stream:
     if not adapt:
         return recognizer.stream()
     from graphc.training import OnlineAdapter

@@ -42,6 +42,7 @@ class CompileOptions:
     merge_positions: bool = False
     independent: Independent = "none"
     topology: int | PathLike | None = None  # with `phones`: 3, "5-skip" or a TOML file
+    transition_scale: float | None = None  # multiplies the costs of HMM transitions; higher trusts durations
     link: Literal["auto", "direct", "null"] = "auto"  # whether non-emitting states stand between units
 
     def __post_init__(self) -> None:
@@ -64,6 +65,7 @@ class CompileOptions:
 _RANGES = {
     "lm_weight": (1e-3, 1e3),
     "frame_rate": (0.1, 1e5),
+    "transition_scale": (0.01, 10),
     "word_penalty": (-1e3, 1e3),
     "silence_probability": (0, math.nextafter(1, 0)),
     "noise_probability": (0, 1),

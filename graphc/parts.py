@@ -11,7 +11,7 @@ from decoder.acoustic.model import AcousticModel, load_model
 from decoder.errors import GraphcError, log
 from decoder.files import PathLike
 from decoder.options import DecodeOptions
-from decoder.units import Units
+from decoder.units import Topology, Units
 from graphc.context.inventory import narrowed, untied_units
 from graphc.context.phone_list import read_token_list
 from graphc.grammar import Grammar, load_grammar, word_loop
@@ -35,6 +35,7 @@ class Tuning:
     silence: SilenceMode = "looped"
     silence_probability: float = 0.5
     noise_probability: float = 1e-4
+    transition_scale: float = 1.0
     beam: float = 100.0
     frame_rate: float = 100.0
 
@@ -59,12 +60,11 @@ class Parts:
             )
             name, units = f"the model {self.model.name}", self.model.units
             tuning = _tuning_of(self.model)
-        self.units: Units = narrowed(
-            units, name, options.context, options.merge_positions, options.independent
-        )
+        self.tuning = _overridden(tuning, vars(options))
+        units = narrowed(units, name, options.context, options.merge_positions, options.independent)
+        self.units = _with_transitions_scaled(units, self.tuning.transition_scale)
         self.alphabet = Alphabet(self.units.phones)
         self._phone_set = frozenset(self.units.phones)
-        self.tuning = _overridden(tuning, vars(options))
         self.lm_weight, self.word_penalty = self.tuning.lm_weight, self.tuning.word_penalty
 
     @cached_property
@@ -179,6 +179,11 @@ def _tuning_of(model: AcousticModel) -> Tuning:
     except (GraphcError, TypeError, AttributeError) as error:
         raise GraphcError(f"the decoding defaults of the model {model.name} are damaged: {error}") from None
     return tuning
+
+
+def _with_transitions_scaled(units: Units, scale: float) -> Units:
+    shapes = (Topology(t.entry**scale, t.transitions**scale, t.exit**scale) for t in units.topologies)
+    return units if scale == 1 else replace(units, topologies=tuple(shapes))
 
 
 def _listed(source: PathLike | Sequence[str]) -> Sequence[str]:

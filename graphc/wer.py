@@ -29,8 +29,8 @@ class ErrorRate:
 
     def __str__(self) -> str:
         return (
-            f"WER {self.wer:.2%} ({self.errors} errors in {self.words} words: {self.substitutions} substituted, "
-            f"{self.deletions} deleted, {self.insertions} inserted; "
+            f"WER {self.wer:.2%} ({self.errors} errors in {self.words} words: "
+            f"{self.substitutions} substituted, {self.deletions} deleted, {self.insertions} inserted; "
             f"{self.wrong_utterances} of {self.utterances} utterances wrong)"
         )
 

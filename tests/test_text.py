@@ -103,3 +103,8 @@ def test_numbers():
     tokens = ["0.5", "0,5", "-,25", "1e3", "7.", "−2", "-inf"]
     assert [parse_number(token) for token in tokens] == [0.5, 0.5, -0.25, 1000, 7, -2, -math.inf]
     assert {parse_number(token) for token in ["nan", "", "1_0", "1,000.5", "AH0", "٣", "e5", "."]} == {None}
+
+
+def test_terminal_colours_are_not_part_of_a_word(tmp_path):
+    (tmp_path / "text").write_bytes(b"a \x1b[01;31m\x1b[Kfan\x1b[m\x1b[K on\n")
+    assert read_text(tmp_path / "text") == "a fan on\n"

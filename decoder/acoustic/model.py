@@ -21,6 +21,7 @@ from decoder.units import Units
 
 DEFAULT_MODEL = "en-us"
 FORMAT_VERSION = 1
+_DEFAULT_MODEL_TUNING = {"transition_scale": 3.0}  # chosen on the training speech of AN4 and LibriSpeech
 _NORMALIZED = "normalized."
 
 
@@ -82,7 +83,7 @@ def load_model(path_or_name: PathLike | None = None) -> AcousticModel:
     path = Path(path_or_name)
     try:
         if path.is_dir():
-            return _load_folder(path, path.resolve().name, str(path.resolve()))
+            return _load_folder(path)
         if path.is_file():
             return _load_file(path)
     except OSError as error:
@@ -97,7 +98,8 @@ def default_dictionary_path() -> Path:
 
 @cache
 def _default_model() -> AcousticModel:
-    return _load_folder(_packaged(DEFAULT_MODEL), DEFAULT_MODEL, DEFAULT_MODEL)
+    parts = read_folder(_packaged(DEFAULT_MODEL))
+    return AcousticModel(DEFAULT_MODEL, DEFAULT_MODEL, *parts, metadata={"tuning": _DEFAULT_MODEL_TUNING})
 
 
 def _packaged(name: str) -> Path:
@@ -112,9 +114,9 @@ def _packaged(name: str) -> Path:
     )
 
 
-def _load_folder(folder: Path, name: str, location: str) -> AcousticModel:
+def _load_folder(folder: Path) -> AcousticModel:
     try:
-        return AcousticModel(name, location, *read_folder(folder))
+        return AcousticModel(folder.resolve().name, str(folder.resolve()), *read_folder(folder))
     except GraphcError as error:
         raise GraphcError(error.cause, error.where or folder) from None
 

@@ -9,6 +9,7 @@ remembers the label that it owes to the next word.
 import numpy as np
 
 from decoder.align import Clock
+from decoder.errors import GraphcError
 from decoder.graph import BOUNDARY_BITS, BOUNDARY_MASK, Boundary
 from decoder.jit import inline, kernel
 from decoder.lattice.lattice import LATTICE_ARC, Lattice
@@ -33,6 +34,8 @@ _ARC = np.dtype(
 )
 
 _PAUSE, _UNNAMED, _NONE = 0, -1, -1
+_LEAST_ROOM, _ROOM_PER_FRAME = 1 << 17, 1000  # for words under way
+_NARROWEST_BEAM, _WIDEST_BEAM = 0.01, 1000.0
 _WORD = int(Boundary.WORD)
 
 
@@ -54,15 +57,15 @@ def build_lattice(trellis: Trellis, clock: Clock) -> Lattice:
     graph_costs = extended(np.where(is_loop, loop_costs, arcs["cost"]), final_costs, np.float32)
     sources[-1], targets[-1], outputs[-1] = end, end + 1, Boundary.PAUSE
 
-    room = 16 * len(sources)
-    while True:
-        tables = np.empty(room, _PARTIAL), np.empty(room, _ENDING), np.empty(room, _ARC)
-        num_endings, num_arcs = _follow_words(
-            sources, targets, outputs, slacks, graph_costs, trellis.beam, *tables
-        )
-        if num_endings:
-            break
-        room *= 4
+    room = _LEAST_ROOM + min(32 * len(sources), _ROOM_PER_FRAME * trellis.num_frames)
+    tables, beam = (np.empty(room, _PARTIAL), np.empty(room, _ENDING), np.empty(room, _ARC)), trellis.beam
+    while not any(counts := _follow_words(sources, targets, outputs, slacks, graph_costs, beam, *tables)):
+        if beam < _NARROWEST_BEAM:
+            raise GraphcError(
+                "these scores favour no words over any others, so their lattice would be endless"
+            )
+        beam = min(beam, _WIDEST_BEAM) / 2  # on noise, every word fits everywhere about equally well
+    num_endings, num_arcs = counts
     endings, found = tables[1][:num_endings], tables[2][:num_arcs]
 
     best_costs = np.append(nodes["cost"], trellis.best_cost)[endings["node"]]
@@ -77,7 +80,7 @@ def build_lattice(trellis: Trellis, clock: Clock) -> Lattice:
         clock.start + frames / clock.frame_rate,
         clock.seconds(trellis.num_frames, trellis.num_frames),
     )
-    return Lattice(graph.words, times, words, graph.lm_weight, graph.grammar).pruned(trellis.beam)
+    return Lattice(graph.words, times, words, graph.lm_weight, graph.grammar).pruned(beam)
 
 
 @kernel
@@ -129,7 +132,7 @@ def _follow_words(
                 word, owed = owed, 0
             if label:
                 word, owed = (label, owed) if word == _UNNAMED else (word, label)
-            if endings[origin].slack + slack + ahead[target] <= beam:
+            if endings[origin].slack + slack + ahead[target] <= beam + 1e-3:
                 if num_partials + 1 == len(partials):
                     return 0, 0
                 num_partials = _offer(

@@ -21,7 +21,8 @@ def _lines(lattice: Lattice, utterance: str) -> Iterator[str]:
         yield f"I={node} t={time:.3f}"
     for link, (source, target, word, acoustic_cost, graph_cost) in enumerate(lattice.arcs.tolist()):
         name = _escaped(lattice.words[word]) if word else "!NULL"
-        yield f"J={link} S={source} E={target} W={name} a={-acoustic_cost:.4f} l={-graph_cost / lattice.lm_weight:.5f}"
+        scores = f"a={-acoustic_cost:.4f} l={-graph_cost / lattice.lm_weight:.5f}"
+        yield f"J={link} S={source} E={target} W={name} {scores}"
 
 
 def _escaped(text: str) -> str:

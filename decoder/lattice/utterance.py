@@ -1,5 +1,6 @@
 """An utterance decoded with a lattice, for confidence, rejection, N-best lists and rescoring."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +25,8 @@ class LatticeUtterance(Utterance):
         return TrellisSearch(self.graph, None, detail)
 
     def begin(self, widening: float = 1.0) -> None:
-        self.search.lattice_beam = self.options.lattice_beam_for(self.graph) * widening**2
+        richer = widening**2 if self.options.nbest else 1
+        self.search.lattice_beam = self.options.lattice_beam_for(self.graph) * richer
         super().begin(widening)
         self._garbage = Garbage(GAUSSIAN if "model" in self.graph.metadata else NEURAL)
 
@@ -56,12 +58,19 @@ class LatticeUtterance(Utterance):
             lattice=lattice if options.lattice else None,
         )
 
+    @property
+    def _transition_cost(self) -> float:
+        """What a frame of any path costs in HMM transitions, about."""
+        metadata = self.graph.metadata
+        return math.log(2) * metadata.get("transition_scale", 1) if "model" in metadata else 0.0
+
     def _fits(self, lattice: Lattice, clock: Clock) -> tuple[float, list[float]]:
         best = lattice.arcs[lattice.best_arcs()]
         starts = np.rint((lattice.times[best["source"]] - clock.start) * clock.frame_rate).astype(int)
         edges = np.append(starts, self.search.num_frames).clip(0, self.search.num_frames)
         # The more sentences a grammar has, the better one fits by chance, so its costs count in part.
-        costs = best["acoustic_cost"] + _GRAPH_COST_SHARE * best["graph_cost"]
+        usual_transitions = self._transition_cost * np.diff(edges)
+        costs = best["acoustic_cost"] + _GRAPH_COST_SHARE * (best["graph_cost"] - usual_transitions)
         return self._garbage.fits(edges, -costs, best["word"] != 0)
 
 

@@ -53,7 +53,7 @@ class Path:
 
 
 def checked_scores(scores: np.ndarray, num_columns: int, first_frame: int = 0) -> np.ndarray:
-    """A block of log-likelihoods in the form that kernels take. Minus infinity and spare columns are allowed."""
+    """Log-likelihoods in the form that kernels take. Minus infinity and spare columns are allowed."""
     if scores.ndim != 2 or scores.shape[1] < num_columns:
         raise GraphcError(
             f"the scores have shape {scores.shape}, but the search needs (frames, {num_columns})"

@@ -8,7 +8,7 @@ loops therefore write every item and advance their count only for those that the
 Indices are unsigned, which spares Numba's test for negative ones.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32, int32, uint32, uint64
@@ -215,7 +215,7 @@ def _place(token: np.record, state: int, cost: float, history: int, output: int)
 
 
 @inline
-def _propose(move: np.record, source: uint32, arc: uint32, cost: float, history: int) -> None:
+def _propose(move: np.record, source: Any, arc: Any, cost: float, history: int) -> None:
     move.source, move.arc, move.cost, move.history = source, arc, cost, history
 
 

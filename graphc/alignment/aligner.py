@@ -33,7 +33,13 @@ from graphc.progress import progress
 from graphc.workers import Workers
 
 # A decoder's weights hold back wrong words. Here the words are known, and only pauses need weighing.
-_WEIGHTS = {"lm_weight": 10.0, "word_penalty": 0.0, "silence_probability": 0.05, "noise_probability": 1e-4}
+_WEIGHTS = {
+    "transition_scale": 1.0,
+    "lm_weight": 10.0,
+    "word_penalty": 0.0,
+    "silence_probability": 0.05,
+    "noise_probability": 1e-4,
+}
 
 
 class Aligner:

@@ -14,9 +14,7 @@ import click
 
 from decoder.errors import GraphcError, log
 
-VERBS = (
-    "compile", "decode", "align", "draw", "info", "check", "match", "generate", "export", "train", "adapt", "score",
-)  # fmt: skip
+VERBS = "compile decode align draw info check match generate export train adapt score".split()  # noqa: SIM905
 
 SOME_FAILED, UNUSABLE = 1, 2
 

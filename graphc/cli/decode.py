@@ -92,9 +92,13 @@ def _results(
     scheduler: str | None,
     **options: Any,
 ) -> "Iterator[Result]":
+    from decoder.archive import archive_kind
     from graphc.batch import decode_files
 
-    piped = "-" in inputs
+    piped, lexical = (
+        "-" in inputs,
+        given({name: options[name] for name in ("lexicon", "probabilities", "g2p")}),
+    )
     if piped and len(inputs) > 1:
         raise click.UsageError("- reads one stream, and cannot be mixed with files")
     if search == "stack":
@@ -105,11 +109,14 @@ def _results(
             )
         recognizer = _stack_recognizer(source, lm_command, settings, given(options))
     else:
+        if adapt and (piped or split) and archive_kind(source):  # the lexicon is then the adapter's alone
+            options |= dict.fromkeys(lexical)
         recognizer = _token_recognizer(source, settings, given(options))
     if piped or split:
-        from graphc.live import decode_pipe, decode_split
+        from graphc.live import decode_pipe, decode_split, online_adapters
 
-        return decode_pipe(recognizer, rate, adapt) if piped else decode_split(recognizer, inputs, adapt)
+        adapter = online_adapters(recognizer, **lexical) if adapt else lambda: None
+        return decode_pipe(recognizer, rate, adapter) if piped else decode_split(recognizer, inputs, adapter)
     if adapt:
         from graphc.training import decode_adapted
 

@@ -40,7 +40,10 @@ class PhoneSet:
             ]
         if not all(spellings):
             shown = " ".join(self._listed[:60]) + (" ..." if len(self._listed) > 60 else "")
-            raise GraphcError(f'the model has no phone "{phones[spellings.index([])]}"; it has {shown}')
+            raise GraphcError(
+                f'the model has no phone "{phones[spellings.index([])]}"; it has {shown}. '
+                "Correct the entry, or give the model's own dictionary with --lexicon"
+            )
         return respell(pronunciation, spellings)
 
     def _spell(self, phone: str, following: str) -> _Choices:

@@ -83,7 +83,11 @@ def test_a_full_disk_leaves_the_old_file(tmp_path, monkeypatch):
 
 def test_a_kill_leaves_the_old_file(tmp_path):
     write_text(tmp_path / "x", "old")
-    script = "import os, decoder.files as f\nwith f.atomic_write('x') as s: s.write(b'new'); s.flush(); os.kill(os.getpid(), 9)"
+    script = """if True:
+        import os, decoder.files
+        with decoder.files.atomic_write("x") as stream:
+            stream.write(b"new" * 99_999)
+            os.kill(os.getpid(), 9)"""
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == -9
     assert (tmp_path / "x").read_text() == "old"
 
@@ -91,7 +95,8 @@ def test_a_kill_leaves_the_old_file(tmp_path):
 def test_the_runtime_decodes_without_the_compilers_libraries(commands, recordings, tmp_path):
     commands.save(tmp_path / "g")
     script = (
-        "import sys; sys.modules.update(dict.fromkeys(['pynini', 'pywrapfst', 'networkx', 'lark', 'graphc']))\n"
+        "import sys\n"
+        "sys.modules.update(dict.fromkeys(['pynini', 'pywrapfst', 'networkx', 'lark', 'graphc']))\n"
         "from decoder.recognizer import Recognizer\n"
         "print(Recognizer(sys.argv[1], nbest=2).decode(sys.argv[2]).text, 'pocketsphinx' in sys.modules)"
     )

@@ -45,7 +45,7 @@ def test_chunking_changes_nothing_when_resampling(commands, recordings, talk):
 
 
 def follow(stream, audio):
-    """Feed the audio, checking each stable prefix. Returns the texts, and the most words that were ever stable."""
+    """Check each stable prefix on the way. Returns the texts, and the most words that were ever stable."""
     texts, stable, most = [], [], 0
     for at in range(0, len(audio) + 1600, 1600):
         for result in stream.feed(audio[at : at + 1600]) if at < len(audio) else stream.finish():
