@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -44,12 +45,11 @@ def decode_split(recognizer: Recognizer, inputs: Iterable[PathLike], adapter: Ad
             yield Result(name, "error", message=str(error))
 
 
-def _stream(recognizer: Recognizer, adapter: Adapters) -> Stream:
-    if not adapt:
-        return recognizer.stream()
+def online_adapters(recognizer: Recognizer, **options: Any) -> Adapters:
+    """`options` give the lexicon in which the adapter looks up what was said."""
     from graphc.training import OnlineAdapter
 
-    return recognizer.stream(adapter=OnlineAdapter(recognizer.model))
+    return lambda: OnlineAdapter(recognizer.model, **options)
 
 
 def _numbered(name: str, results: Iterable[Result]) -> Iterator[Result]:

@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 
@@ -47,17 +48,27 @@ def recordings(root):
     return {root / f"examples/{name}.wav": text for name, text in said.items()}
 
 
+@pytest.fixture(autouse=True)
+def library_logging(monkeypatch):
+    """The command line takes over the logger. Each test starts with it as a library has it."""
+    from decoder.errors import log
+
+    monkeypatch.setattr(log, "handlers", [])
+    monkeypatch.setattr(log, "propagate", True)
+    log.setLevel(logging.NOTSET)
+
+
 @pytest.fixture
 def run_graphc(capsys):
     """Run a command in this process: its exit status, standard output and standard error."""
-    from decoder.errors import log
     from graphc.cli import run
 
-    def call(*arguments):
-        before = log.handlers, log.propagate, log.level
-        try:
-            return (run(list(map(str, arguments))), *capsys.readouterr())
-        finally:
-            log.handlers, log.propagate, log.level = before
+    return lambda *arguments: (run(list(map(str, arguments))), *capsys.readouterr())
 
-    return call
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """Some tests log file names that are not Unicode, which pytest-xdist cannot pass on."""
+    report = yield
+    report.sections = [(name, text.encode(errors="replace").decode()) for name, text in report.sections]
+    return report

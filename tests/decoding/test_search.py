@@ -75,13 +75,13 @@ def noise(commands):
 def test_collecting_garbage_and_asking_for_guesses_change_nothing(commands, noise, monkeypatch):
     monkeypatch.setattr(tokens, "_ENTRIES_BETWEEN_COLLECTIONS", 1 << 22)
     monkeypatch.setattr(trellis, "_LINKS_BETWEEN_PRUNINGS", 1 << 23)
-    undisturbed = TrellisSearch(commands, detail=Detail.STATES, lattice_beam=15)
+    undisturbed = TrellisSearch(commands, Pruning(60, 4000, 20), Detail.STATES, 15)
     undisturbed.advance(noise)
     expected, expected_links = undisturbed.best_path(), undisturbed.trellis().links
 
     monkeypatch.setattr(tokens, "_ENTRIES_BETWEEN_COLLECTIONS", 16)
     monkeypatch.setattr(trellis, "_LINKS_BETWEEN_PRUNINGS", 16)
-    search = TrellisSearch(commands, detail=Detail.STATES, lattice_beam=15)
+    search = TrellisSearch(commands, Pruning(60, 4000, 20), Detail.STATES, 15)
     for block in np.array_split(noise, 57):
         search.advance(block)
         search.best_path(final=False)
