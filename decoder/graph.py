@@ -179,7 +179,8 @@ def _check_indices(graph: Graph) -> None:
             raise ValueError(what)
 
     def within(values: np.ndarray, limit: int) -> bool:
-        return not len(values) or (values.min() >= 0 and values.max() < limit)
+        as_unsigned = values.view(np.uint32)  # so that a negative value is too large
+        return not len(values) or int(as_unsigned.max()) < min(limit, 2**31)
 
     states, arcs, labels, count = graph.states, graph.arcs, graph.labels, graph.num_states
     require(0 < count == len(states) - 1 == len(graph.state_label), "the state tables disagree")
@@ -191,16 +192,22 @@ def _check_indices(graph: Graph) -> None:
     require(within(graph.state_label, len(labels)) and graph.state_label[0] == 0, "a state has a bad label")
     require(within(labels["phone"][1:], max(len(graph.phones), 1)), "a label has no known phone")
     require(within(graph.pdfs, graph.num_pdfs), "a pdf is out of range")
-    require(np.abs(arcs["cost"]) < LARGEST_COST, "an arc's cost is not finite")
+    require(np.abs(arcs["cost"]).max(initial=0) < LARGEST_COST, "an arc's cost is not finite")
     for costs in (states["loop_cost"], graph.final_cost):
         require(costs > -LARGEST_COST, "a cost is not a number")
 
-    emits, column = graph.state_label != 0, np.ascontiguousarray(states["column"][:-1])
-    require(within(column[emits], len(graph.pdfs)), "a state reads no known pdf")
-    require(within(column[~emits], count), "a non-emitting state has a bad depth")
-    require(arcs["column"] == column[arcs["target"]], "an arc disagrees with its target")
-    runs = np.column_stack([middle - first, end - middle]).ravel()
-    is_epsilon = np.repeat(np.tile([False, True], count), runs)
-    require(is_epsilon != emits[arcs["target"]], "epsilon arcs are out of place")
-    source = np.repeat(np.arange(count, dtype=np.int32), end - middle)
-    require(emits[source] | (column[source] < arcs["column"][is_epsilon]), "non-emitting states form a cycle")
+    silent, column = np.flatnonzero(graph.state_label == 0), states["column"][:-1].astype(np.int32)
+    require(within(depths := column[silent], count), "a non-emitting state has a bad depth")
+    column[silent] = 0
+    require(within(column, max(len(graph.pdfs), 1)), "a state reads no known pdf")
+    require(len(graph.pdfs) or len(silent) == count, "a state emits, but there are no pdfs")
+
+    # With depths complemented, one look-up gives each arc both its target's kind and its column.
+    column[silent] = ~depths
+    expected, owners = column[arcs["target"]], np.flatnonzero(middle < end)
+    counts = (end[owners] - middle[owners]).astype(np.int64)
+    epsilons = np.arange(counts.sum()) + np.repeat(middle[owners] + counts - np.cumsum(counts), counts)
+    require(expected[epsilons] < np.repeat(column[owners].clip(max=0), counts), "epsilon arcs go no deeper")
+    expected[epsilons] = ~expected[epsilons]
+    require(expected.min(initial=0) >= 0, "epsilon arcs are out of place")
+    require(expected.view(np.uint32) == arcs["column"], "an arc disagrees with its target")

@@ -3,6 +3,7 @@
 A verb's module imports the work inside its function, so that `--help` stays instant.
 """
 
+import gc
 import importlib
 import logging
 import os
@@ -69,4 +70,8 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # --jobs decides how many cores are used
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
-    sys.exit(run())
+    # Numba makes very many lasting objects. Collecting among them is a third of a short run.
+    gc.set_threshold(100_000)
+    status = run()
+    gc.freeze()
+    sys.exit(status)
