@@ -142,7 +142,7 @@ class Parts:
     def pronounce(self, grammar: Grammar) -> list[tuple[Pronunciation, ...]]:
         """For each word of the grammar, epsilon first. Only an n-gram model may lose words."""
         words = grammar.acceptor.words[1:]
-        if grammar.name == PHONE_LOOP:
+        if (grammar.kind, grammar.name) == ("loop", PHONE_LOOP):
             return [(), *((Pronunciation((phone,)),) for phone in words)]
         found = {word: self.look_up(word) for word in words}
         if self.options.g2p:

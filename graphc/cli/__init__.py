@@ -9,6 +9,7 @@ import logging
 import os
 import signal
 import sys
+import threading
 from typing import NoReturn
 
 import click
@@ -17,7 +18,7 @@ from decoder.errors import GraphcError, log
 
 VERBS = "compile decode align draw info check match generate export train adapt score".split()  # noqa: SIM905
 
-SOME_FAILED, UNUSABLE = 1, 2
+SOME_FAILED, UNUSABLE, INTERRUPTED = 1, 2, 128 + signal.SIGINT
 
 
 class _Verbs(click.Group):
@@ -62,7 +63,7 @@ def run(arguments: list[str] | None = None) -> int:
     except OSError as error:
         log.error("%s", error)
     except (click.Abort, KeyboardInterrupt):
-        return 128 + signal.SIGINT
+        return INTERRUPTED
     return UNUSABLE
 
 
@@ -70,8 +71,10 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # --jobs decides how many cores are used
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
-    # Numba makes very many lasting objects. Collecting among them is a third of a short run.
+    # Numba makes very many lasting objects. Collecting among them is a fifth of a short run.
     gc.set_threshold(100_000)
     status = run()
+    if status == INTERRUPTED and threading.active_count() > 1:
+        os._exit(status)  # a normal exit would wait for each worker to finish its file
     gc.freeze()
     sys.exit(status)

@@ -111,7 +111,7 @@ def _results(
     else:
         if adapt and (piped or split) and archive_kind(source):  # the lexicon is then the adapter's alone
             options |= dict.fromkeys(lexical)
-        recognizer = _token_recognizer(source, settings, given(options))
+        recognizer = _token_recognizer(source, inputs, settings, given(options))
     if piped or split:
         from graphc.live import decode_pipe, decode_split, online_adapters
 
@@ -124,15 +124,21 @@ def _results(
     return decode_files(recognizer, inputs, jobs=jobs, scheduler=scheduler)
 
 
-def _token_recognizer(source: str, settings: dict[str, Any], options: dict[str, Any]) -> Any:
-    from decoder.recognizer import Recognizer
+def _token_recognizer(
+    source: str, inputs: tuple[str, ...], settings: dict[str, Any], options: dict[str, Any]
+) -> Any:
+    from decoder.recognizer import Recognizer, model_for
+    from decoder.scores import is_score_file
     from graphc.sources import as_graph
 
     if "rescore" in settings:
         from graphc.rescoring import Rescorer
 
         settings["rescore"] = Rescorer(settings["rescore"])
-    return Recognizer(as_graph(source, **options), options.get("model"), **settings)
+    graph, model = as_graph(source, **options), options.get("model")
+    if "model" in graph.metadata and not all(map(is_score_file, inputs)):
+        model = model_for(graph, model)  # a lost model is one error, not one for each file
+    return Recognizer(graph, model, **settings)
 
 
 def _stack_recognizer(

@@ -140,3 +140,8 @@ def test_an4_word_loop(run_graphc, corpora, tmp_path):
     run_graphc("decode", tmp_path / "g", corpora / "an4/test", "-o", tmp_path / "heard")
     printed = run_graphc("score", corpora / "an4/test/text", tmp_path / "heard")[1]
     assert float(printed.split()[1].rstrip("%")) <= 23
+
+
+def test_a_graph_whose_model_is_gone_says_so_once(run_graphc, root, recordings):
+    status, printed, errors = run_graphc("decode", root / "tests/samples/version-1.graph", *recordings)
+    assert (status, printed, errors.count("no longer at tiny")) == (2, "", 1)
