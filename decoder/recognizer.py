@@ -25,7 +25,7 @@ from decoder.rejection import garbage_pdfs
 from decoder.result import Result
 from decoder.scores import FeatureScorer, Scores, from_matrix, in_blocks, is_score_file, read_scores
 from decoder.stream import Adapter, Stream
-from decoder.utterance import Utterance, make_utterance, with_tags
+from decoder.utterance import UtteranceDecoder, utterance_decoder, with_tags
 
 LONG_SECONDS = 60  # longer recordings are cut at pauses
 # Every whole sentence may fall out of the beam, or too few stay for an N-best list. Then it is widened.
@@ -44,7 +44,7 @@ class Recognizer:
         self.graph = graph if isinstance(graph, Graph) else load_graph(graph)
         self.options = DecodeOptions(**options)
         self._given_model = None if model is None else model_for(self.graph, model)
-        self._idle: list[Utterance] = []
+        self._idle: list[UtteranceDecoder] = []
 
     def __getstate__(self) -> dict[str, Any]:
         return {"graph": self.graph, "options": self.options, "_given_model": self._given_model, "_idle": []}
@@ -95,7 +95,7 @@ class Recognizer:
     ) -> Stream:
         """A light decoder for one source of live audio."""
         utterance, live = (
-            make_utterance(self.graph, self.options),
+            utterance_decoder(self.graph, self.options),
             LiveFeatures(self.model.front_end, sample_rate),
         )
         return Stream(utterance, live, self._scorer, endpointing or Endpointing(), adapter)
@@ -130,7 +130,7 @@ class Recognizer:
         try:
             utterance = self._idle.pop()  # search memory is worth keeping from one file to the next
         except IndexError:
-            utterance = make_utterance(self.graph, self.options)
+            utterance = utterance_decoder(self.graph, self.options)
         result = None
         for widening in _WIDENINGS:
             utterance.begin(widening)

@@ -14,7 +14,7 @@ from decoder.errors import GraphcError
 from decoder.result import Result
 from decoder.scores import FeatureScorer
 from decoder.search.path import Path
-from decoder.utterance import Utterance
+from decoder.utterance import UtteranceDecoder
 
 
 class Adapter(Protocol):
@@ -26,7 +26,7 @@ class Stream:
 
     def __init__(
         self,
-        utterance: Utterance,
+        utterance: UtteranceDecoder,
         live: LiveFeatures,
         scorer: FeatureScorer,
         endpointing: Endpointing,

@@ -25,6 +25,7 @@ _OTHER_FORMATS = {
     b"%PDF-": "a PDF document; save it as plain text",
     b"{\\rtf": "a rich text document; save it as plain text",
 }
+_AUDIO = re.compile(rb"RIFF....WAVE|fLaC[\x00\x80]|OggS\x00|NIST_1A\n|ID3[\x02-\x04]", re.DOTALL)
 _BYTE_ORDER_MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -72,6 +73,10 @@ def decode_text(data: bytes, path: PathLike, encoding: str | None = None) -> str
     for magic, description in _OTHER_FORMATS.items():
         if data.startswith(magic):
             raise GraphcError(f"this file is {description}", path)
+    if _AUDIO.match(data):
+        raise GraphcError(
+            "this file is audio, where text was expected; check the order of the arguments", path
+        )
     if wide := _wide_encoding(data):
         try:
             text = data.decode(wide)
@@ -94,7 +99,7 @@ def decode_text(data: bytes, path: PathLike, encoding: str | None = None) -> str
 
 def clean_text(text: str) -> str:
     """Remove the differences that a reader cannot see."""
-    text = text.removesuffix("\x1a")  # the end-of-file mark of DOS
+    text = text.replace("\x1a", "")  # the end-of-file mark of DOS, which joining files leaves anywhere
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\x1b" in text:

@@ -11,7 +11,7 @@ from decoder.search.path import Detail, Path
 from decoder.search.tokens import TokenSearch
 
 
-class Utterance:
+class UtteranceDecoder:
     """Plain one-best decoding. It is reused from one utterance to the next, by one thread at a time."""
 
     def __init__(self, graph: Graph, options: DecodeOptions) -> None:
@@ -37,12 +37,12 @@ class Utterance:
         return Result(words=timed_words(self.graph, path, clock, self.search.detail), cost=path.cost)
 
 
-def make_utterance(graph: Graph, options: DecodeOptions) -> Utterance:
+def utterance_decoder(graph: Graph, options: DecodeOptions) -> UtteranceDecoder:
     if not options.needs_lattice:
-        return Utterance(graph, options)
-    from decoder.lattice.utterance import LatticeUtterance
+        return UtteranceDecoder(graph, options)
+    from decoder.lattice.utterance import LatticeDecoder
 
-    return LatticeUtterance(graph, options)
+    return LatticeDecoder(graph, options)
 
 
 def with_tags(result: Result, graph: Graph) -> Result:

@@ -108,3 +108,8 @@ def test_numbers():
 def test_terminal_colours_are_not_part_of_a_word(tmp_path):
     (tmp_path / "text").write_bytes(b"a \x1b[01;31m\x1b[Kfan\x1b[m\x1b[K on\n")
     assert read_text(tmp_path / "text") == "a fan on\n"
+
+
+def test_the_dos_end_mark_is_dropped_wherever_it_stands(tmp_path):
+    (tmp_path / "text").write_bytes(b"a go\x1a\r\nb stop\x1a \r\n\x1a")
+    assert read_text(tmp_path / "text").split() == ["a", "go", "b", "stop"]

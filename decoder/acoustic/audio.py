@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from decoder.acoustic.containers import FULL_SCALE, Source, open_file, open_pipe
-from decoder.errors import GraphcError, log
+from decoder.errors import GraphcError, log, naming
 from decoder.files import PathLike
 
 AUDIO_SUFFIXES = frozenset(
@@ -113,11 +113,10 @@ def _on_int16_scale(array: np.ndarray) -> np.ndarray:
 @contextmanager
 def _naming(path: PathLike) -> Iterator[None]:
     try:
-        yield
+        with naming(path):
+            yield
     except OSError as error:
         raise GraphcError(f"cannot read this audio: {error.strerror or error}", path) from error
-    except GraphcError as error:
-        raise GraphcError(error.cause, error.where or path) from None
 
 
 class _Conversion:

@@ -13,12 +13,12 @@ from decoder.result import Result
 from decoder.scores import Scores
 from decoder.search.path import Detail, Path
 from decoder.search.trellis import TrellisSearch
-from decoder.utterance import Utterance
+from decoder.utterance import UtteranceDecoder
 
 _GRAPH_COST_SHARE = 0.5
 
 
-class LatticeUtterance(Utterance):
+class LatticeDecoder(UtteranceDecoder):
     search: TrellisSearch
 
     def _make_search(self, detail: Detail) -> TrellisSearch:

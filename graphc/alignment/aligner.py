@@ -15,10 +15,11 @@ import numpy as np
 from decoder.acoustic.audio import as_audio, audio_blocks
 from decoder.errors import GraphcError, naming
 from decoder.files import PathLike
+from decoder.rejection import garbage_pdfs
 from decoder.scores import is_score_file, read_scores
 from decoder.text import read_text
 from graphc.alignment.batch import Job, Summary, align_corpus
-from graphc.alignment.garbage import CTC_TOLERANCE, Tolerance, background_pdfs
+from graphc.alignment.garbage import CTC_TOLERANCE, Tolerance
 from graphc.alignment.graphs import GraphMaker
 from graphc.alignment.passage import Passages
 from graphc.alignment.recording import UTTERANCE_SECONDS, Recording
@@ -63,7 +64,7 @@ class Aligner:
         tolerance = CTC_TOLERANCE if is_ctc else Tolerance()
         self._beam, self._strict = beam or tolerance.beam, strict
         self._reader, self._graphs = ScriptReader(parts), GraphMaker(parts, tolerance)
-        self._background = background_pdfs(parts.units)
+        self._background = garbage_pdfs(parts.units)
         self._silences = frozenset(filter(None, (parts.units.silence, parts.pauses.leading)))
 
     def align(

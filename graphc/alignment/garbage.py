@@ -39,12 +39,6 @@ CTC_TOLERANCE = Tolerance(
 )  # fmt: skip
 
 
-def background_pdfs(units: Units) -> np.ndarray:
-    """The states of the loop."""
-    pdfs = units.hmm_pdfs[units.independent]
-    return np.unique(pdfs[pdfs >= 0])
-
-
 def with_garbage(units: Units) -> Units:
     """One more phone and one more pdf, the last of their kinds. To its neighbours it sounds like silence."""
     silence, pdf, hmm = units.phones.index(units.silence), units.num_pdfs, len(units.hmm_pdfs)

@@ -81,10 +81,6 @@ class Lexicon:
             found = self._found[word] = self._pronounce(word)
         return found
 
-    def lookup_all(self, words: Iterable[str]) -> dict[str, tuple[Pronunciation, ...]]:
-        """`lookup` for each word; unknown words are there too, with no pronunciations."""
-        return {word: self.lookup(word) for word in words}
-
     def __contains__(self, word: str) -> bool:
         """Whether the word is known. It is even if its line is bad, which `lookup` then reports."""
         try:

@@ -15,7 +15,7 @@ from graphc.corpus import read_corpus
 from graphc.lexicon import Lexicon
 from graphc.training.dataset import Dataset
 from graphc.training.mllr import Evidence, map_means, mllr
-from graphc.training.occupancy import Aligner
+from graphc.training.occupancy import FrameAligner
 from graphc.training.passes import Alignments, Passes
 from graphc.training.saving import checked_output, saved
 from graphc.training.statistics import Accumulator
@@ -49,7 +49,7 @@ def adapt(
     compiler = TranscriptCompiler(original.units, lexicon=lexicon, g2p=g2p)
     with Workers(jobs, executor, scheduler) as workers:
         dataset = Dataset(corpus, read_corpus(corpus), compiler, original.front_end, workers)
-        passes, aligner = Passes(workers, dataset.recordings), Aligner.for_model(original)
+        passes, aligner = Passes(workers, dataset.recordings), FrameAligner.for_model(original)
 
         def align(mixtures: GaussianMixtures, label: str) -> Alignments:
             alignments = passes.align(dataset.graphs, replace(aligner, mixtures=mixtures))

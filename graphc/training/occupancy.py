@@ -55,14 +55,14 @@ class Occupancy(NamedTuple):
         return Occupancy(*(array[kept] for array in self))
 
 
-class Alignment(NamedTuple):
+class FrameAlignment(NamedTuple):
     occupancy: Occupancy  # of the pdfs that the graph was compiled with, before tying
     transition_counts: np.ndarray
     log_likelihood: float
 
 
 @dataclass(frozen=True, eq=False)
-class Aligner:
+class FrameAligner:
     mixtures: GaussianMixtures
     transitions: np.ndarray
     tying: np.ndarray  # the mixture of each pdf that the graphs name
@@ -70,12 +70,12 @@ class Aligner:
     path_beam: float = BAUM_WELCH
 
     @classmethod
-    def for_model(cls, model: AcousticModel, path_beam: float = BAUM_WELCH) -> "Aligner":
+    def for_model(cls, model: AcousticModel, path_beam: float = BAUM_WELCH) -> "FrameAligner":
         units = model.units
         tying = np.arange(units.num_pdfs, dtype=np.int32)
         return cls(model.mixtures, as_array(units.topologies), tying, units.phones, path_beam)
 
-    def align(self, utterance: UtteranceGraph, features: np.ndarray) -> Alignment | None:
+    def align(self, utterance: UtteranceGraph, features: np.ndarray) -> FrameAlignment | None:
         """None if no path through the graph is as long as the features."""
         costs = -np.log(np.where(self.transitions > 0, self.transitions, 1))
         graph = utterance.priced(costs, self.tying, self.phones)
@@ -93,7 +93,7 @@ class Aligner:
         )
         counts = np.bincount(taken + 1, posteriors.of_links, costs.size + 1)[1:].reshape(costs.shape)
         occupancy = Occupancy.of(posteriors, utterance.labels["pdf"][utterance.state_label])
-        return Alignment(occupancy, counts, posteriors.log_likelihood)
+        return FrameAlignment(occupancy, counts, posteriors.log_likelihood)
 
 
 def search_trellis(

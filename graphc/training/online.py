@@ -8,7 +8,7 @@ import numpy as np
 from decoder.acoustic.model import AcousticModel
 from decoder.errors import GraphcError, log
 from graphc.training.mllr import Evidence, map_means, mllr
-from graphc.training.occupancy import Aligner
+from graphc.training.occupancy import FrameAligner
 from graphc.training.statistics import Accumulator
 from graphc.training.transcripts import TranscriptCompiler
 
@@ -20,7 +20,7 @@ class OnlineAdapter:
 
     def __init__(self, model: AcousticModel, **options: Any) -> None:
         self.model = self._original = model
-        self._aligner = Aligner.for_model(model)
+        self._aligner = FrameAligner.for_model(model)
         lexical = {name: options[name] for name in ("lexicon", "probabilities", "g2p") if name in options}
         self._compiler = TranscriptCompiler(model.units, **lexical)
         self._evidence = Evidence(np.zeros(()), np.zeros(()))

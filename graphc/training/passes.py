@@ -11,7 +11,7 @@ from decoder.acoustic.mixtures import GaussianMixtures
 from graphc.progress import progress
 from graphc.training.affine import identity
 from graphc.training.fmllr import TransformStatistics, log_determinants
-from graphc.training.occupancy import Aligner, Alignment, Occupancy
+from graphc.training.occupancy import FrameAligner, FrameAlignment, Occupancy
 from graphc.training.projection import Scatter
 from graphc.training.recordings import Recordings
 from graphc.training.smoothing import sum_by
@@ -57,7 +57,7 @@ class Passes:
     workers: Workers
     recordings: Recordings
 
-    def align(self, graphs: Spool, aligner: Aligner, transforms: np.ndarray | None = None) -> Alignments:
+    def align(self, graphs: Spool, aligner: FrameAligner, transforms: np.ndarray | None = None) -> Alignments:
         recordings, total = self.recordings, Alignments()
         batches = (
             [(UtteranceGraph(*graphs[index]), recordings.features(index, transforms)) for index in batch]
@@ -151,7 +151,9 @@ def _join(
     return _Batch(np.concatenate(features), relabel(occupancy))
 
 
-def _align(aligner: Aligner, batch: list[tuple[UtteranceGraph, np.ndarray]]) -> list[Alignment | None]:
+def _align(
+    aligner: FrameAligner, batch: list[tuple[UtteranceGraph, np.ndarray]]
+) -> list[FrameAlignment | None]:
     return [aligner.align(graph, features) for graph, features in batch]
 
 

@@ -9,7 +9,7 @@ from graphc.training.dataset import Dataset
 from graphc.training.estimation import reestimate
 from graphc.training.flat_start import even_alignment
 from graphc.training.inventory import Inventory
-from graphc.training.occupancy import Aligner, Occupancy
+from graphc.training.occupancy import FrameAligner, Occupancy
 from graphc.training.passes import Alignments, Passes
 from graphc.training.projection import lda, mllt
 from graphc.training.smoothing import sum_by
@@ -40,7 +40,7 @@ class Trainer:
         return Draft(mixtures, as_array(inventory.units.topologies), inventory.roots), alignments
 
     def align(self, draft: Draft, path_beam: float) -> Alignments:
-        aligner = Aligner(
+        aligner = FrameAligner(
             draft.mixtures, draft.transitions, draft.tying, self.inventory.units.phones, path_beam
         )
         alignments = self.passes.align(self.dataset.graphs, aligner, draft.transforms)

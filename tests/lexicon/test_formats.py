@@ -68,7 +68,7 @@ def test_formats_mix_in_one_file(load):
 )
 def test_files_as_people_save_them(load, content):
     clean, saved = load(MIXED, probabilities="given"), load(content, probabilities="given")
-    assert saved.lookup_all(saved.words()) == clean.lookup_all(clean.words())
+    assert {w: saved.lookup(w) for w in saved.words()} == {w: clean.lookup(w) for w in clean.words()}
 
 
 @pytest.mark.parametrize(

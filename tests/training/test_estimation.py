@@ -7,7 +7,7 @@ from graphc.lexicon import Lexicon
 from graphc.topology.shapes import left_to_right
 from graphc.training.estimation import reestimate
 from graphc.training.inventory import Inventory
-from graphc.training.occupancy import BAUM_WELCH, VITERBI, Aligner, Occupancy
+from graphc.training.occupancy import BAUM_WELCH, VITERBI, FrameAligner, Occupancy
 from graphc.training.smoothing import Moments
 from graphc.training.splitting import continuous, flat, share_out, split
 from graphc.training.statistics import Accumulator
@@ -45,7 +45,7 @@ def test_a_known_model_is_recovered_and_likelihood_never_falls(path_beam):
     for size in (1, 2):
         mixtures, likelihoods = split(mixtures, np.full(PDFS, size), np.random.default_rng(3)), []
         for _ in range(8):
-            aligner = Aligner(mixtures, transitions, inventory.roots, inventory.units.phones, path_beam)
+            aligner = FrameAligner(mixtures, transitions, inventory.roots, inventory.units.phones, path_beam)
             occupancies, counts, totals = zip(*map(aligner.align, graphs, frames), strict=True)
             likelihoods.append(sum(totals) / len(features))
             for _ in range(10):

@@ -9,7 +9,7 @@ from problems import NUM_PDFS, tied_model
 
 from decoder.acoustic.mixtures import GaussianMixtures
 from graphc.lexicon import Lexicon
-from graphc.training.occupancy import VITERBI, Aligner, Occupancy
+from graphc.training.occupancy import VITERBI, FrameAligner, Occupancy
 from graphc.training.statistics import Accumulator
 from graphc.training.transcripts import TranscriptCompiler
 from graphc.training.transitions import as_array
@@ -36,7 +36,7 @@ def tiny_case(seed, context):
     compiler = TranscriptCompiler(model.units, lexicon=lexicon, silence_probability=0.25)
     scores = mixtures.log_likelihoods(features)
     paths = list(all_paths({("x", "y"): 1.0}, SAID, model.units, "looped", 0.25, 1, scores))
-    aligner = replace(Aligner.for_model(model, path_beam=np.inf), mixtures=mixtures)
+    aligner = replace(FrameAligner.for_model(model, path_beam=np.inf), mixtures=mixtures)
     return model.units, aligner, compiler.compile(compiler.read("x y")), features, paths
 
 
