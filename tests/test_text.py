@@ -78,7 +78,7 @@ def test_utf8_beats_a_wrong_declaration(read):
         (CLEAN.encode() + "é\n".encode("cp1252"), ":4: this line is not valid UTF-8"),
         (CLEAN.encode("utf-16")[:-1], "UTF-16 text is damaged"),
         (random.Random(0).randbytes(2000), "binary"),
-        (b"RIFF\x24\0\0\0WAVEfmt \x10\0\0\0\x01\0\x01\0" + bytes(100), "binary"),
+        (b"RIFF\x24\0\0\0WAVEfmt \x10\0\0\0\x01\0\x01\0" + bytes(100), "is audio"),
         (b"word\n" * 2000 + b"\0", ":2001: a zero byte"),
         (b"PK\x03\x04 word", "office document"),
         (gzip.compress(CLEAN.encode())[:-9], "truncated"),
