@@ -135,7 +135,8 @@ class Rows:
     def jobs(self) -> None:
         assert self.compiled
         decode = partial(by_the_clock, *GRAPHC, "decode", self.trigram, corpora() / LIBRISPEECH, "--jobs")
-        compare("Whole process: LibriSpeech, `--jobs 2`", decode("2"), "`--jobs 1`", decode("1"))
+        two, one = alternating(3, partial(decode, "2"), partial(decode, "1"))
+        compare("Whole process: LibriSpeech, `--jobs 2`", two, "`--jobs 1`", one)
 
 
 ROWS = ("an4", "librispeech", "stack", "search", "compile", "names", "align", "start", "jobs")

@@ -65,6 +65,12 @@ class Tagger:
     arc_rank: np.ndarray  # the arc's place among its state's, as written; the earlier wins a tie
     arc_cost: np.ndarray
 
+    @property
+    def active_rules(self) -> list[str]:
+        root = self.rule_start[ROOT_RULE]
+        called = self.arc_value[self.first_arc[root] : self.first_arc[root + 1]]
+        return [self.rules[rule] for rule in sorted(set(called.tolist()))]
+
     def match(self, words: Sequence[str]) -> Match | None:
         """The best parse of a sentence in the grammar's own spelling."""
         if not all(word in self._word_ids for word in words):

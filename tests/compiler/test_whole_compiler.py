@@ -213,3 +213,10 @@ def test_the_same_input_gives_the_same_bytes_in_any_process(tmp_path):
         subprocess.run(command, cwd=ROOT, env=os.environ | {"PYTHONHASHSEED": seed}, check=True)
     for name in ("english", "own", "ctc"):
         assert (tmp_path / "1" / name).read_bytes() == (tmp_path / "2" / name).read_bytes()
+
+
+def test_a_short_grammar_that_would_eat_the_machine_is_refused():
+    text = "grammar huge; public <s> = " + "<a> " * 20 + "; <a> = " + "<b> " * 50 + "; <b> = " + "<c> " * 50
+    grammar = parse_grammar(text + "; <c> = " + "internationalization " * 7 + ";")
+    with pytest.raises(GraphcError, match=r"huge: expanding <s> gives [\d,]+ phones"):
+        compile_graph(grammar)
