@@ -13,7 +13,7 @@ from decoder.errors import GraphcError
 from decoder.files import PathLike
 from decoder.notebook import notebook_picture
 from decoder.tags import Tagger
-from decoder.word_graph import WordGraph
+from decoder.word_graph import WordGraph, arc_sources
 
 FORMAT_VERSION = 1
 
@@ -98,7 +98,7 @@ class Graph:
 
     def sources(self) -> np.ndarray:
         """The state that each arc leaves."""
-        return np.repeat(np.arange(self.num_states, dtype=np.int32), np.diff(self.states["first_arc"]))
+        return arc_sources(self.states["first_arc"])
 
     def select_columns(self, scores: np.ndarray) -> np.ndarray:
         """From log-likelihoods of all pdfs, [frames, num_pdfs], take the columns that the search reads."""

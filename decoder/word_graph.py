@@ -54,7 +54,7 @@ class WordGraph:
 
     def sources(self) -> np.ndarray:
         """The state that each arc leaves."""
-        return np.repeat(np.arange(self.num_states, dtype=np.int32), np.diff(self.first_arc))
+        return arc_sources(self.first_arc)
 
     def arcs(self, state: int, word: int) -> range:
         """The arcs that leave `state` and read `word`."""
@@ -138,6 +138,11 @@ class WordGraph:
         if has_cycle(sources[is_epsilon], graph.arc_target[is_epsilon], graph.num_states):
             raise ValueError("the grammar has a cycle of epsilon arcs")
         return graph
+
+
+def arc_sources(first_arc: np.ndarray) -> np.ndarray:
+    """The state that each arc leaves, for arcs grouped by state."""
+    return np.repeat(np.arange(len(first_arc) - 1, dtype=np.int32), np.diff(first_arc))
 
 
 def arcs_reading(first_arc: Sequence[int], arc_word: Sequence[int], state: int, word: int) -> range:

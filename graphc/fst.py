@@ -10,6 +10,7 @@ import pywrapfst
 
 from decoder.errors import GraphcError
 from decoder.graph import FST_ARC
+from decoder.word_graph import arc_sources
 
 COST_STEP = 2.0**-10
 _LARGEST_COST = 1e7
@@ -49,7 +50,7 @@ class ArrayFst:
 
     def sources(self) -> np.ndarray:
         """The state that each arc leaves."""
-        return np.repeat(np.arange(self.num_states, dtype=np.int32), np.diff(self.first_arc))
+        return arc_sources(self.first_arc)
 
     def scaled(self, factor: float) -> "ArrayFst":
         """With every cost multiplied by `factor`, and rounded."""
