@@ -38,7 +38,7 @@ class Run(NamedTuple):
 
 def graphc_aligner() -> Callable[[str, str], Aligned | None]:
     from decoder.errors import GraphcError
-    from graphc.alignment import Aligner
+    from graphc import Aligner
 
     aligner = Aligner()
 
@@ -122,7 +122,7 @@ def librispeech(corpora: Path, folder: str = "test") -> list[Item]:
 
 
 def without_unknown_words(items: Sequence[Item]) -> list[Item]:
-    from graphc.lexicon import load_lexicon
+    from graphc import load_lexicon
 
     lexicon = load_lexicon()
     return [item for item in items if all(word in lexicon for word in item[1].split())]

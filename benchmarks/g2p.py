@@ -8,8 +8,8 @@ import time
 import zlib
 from collections import defaultdict
 
-from graphc.lexicon import Lexicon, load_lexicon
-from graphc.lexicon.g2p import train_guesser
+from graphc import Lexicon, load_lexicon
+from graphc.lexicon.g2p.guesser import train_guesser
 
 FOLDS = 20
 

@@ -21,10 +21,19 @@ import soundfile
 from decoder.acoustic.audio import read_audio
 from decoder.acoustic.model import AcousticModel
 from decoder.errors import log
-from graphc import Recognizer, Result, compile_graph, error_rate, load_model
+from graphc import (
+    OnlineAdapter,
+    Recognizer,
+    Result,
+    adapt,
+    compile_graph,
+    decode_adapted,
+    error_rate,
+    load_model,
+    train,
+)
 from graphc.batch import decode_files
 from graphc.corpus import read_corpus, read_table
-from graphc.training import OnlineAdapter, adapt, decode_adapted, train
 
 AN4_MODELS: dict[str, dict[str, Any]] = {
     "default": {},

@@ -112,7 +112,8 @@ def _map_file(path: PathLike, kind: str) -> mmap.mmap:
         with Path(path).open("rb") as stream:
             preamble = stream.read(_PREAMBLE.size)
             if not preamble.startswith(MAGIC):
-                raise GraphcError(f"this is not a graphc {kind} file", path)
+                advice = "; if it is a grammar, compile it first" * (kind == "graph")
+                raise GraphcError(f"this is not a graphc {kind} file{advice}", path)
             if len(preamble) < _PREAMBLE.size:
                 raise GraphcError(f"this {kind} file is truncated; copy or build it again", path)
             return mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)

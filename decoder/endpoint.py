@@ -16,20 +16,20 @@ class Endpointing:
 
     pause: float = 0.7  # ends an utterance that is a likely sentence
     long_pause: float = 2.0  # ends any utterance
-    patience: float = 20.0  # after this, a breath between words is enough; after three times this, anything
+    long_utterance: float = 20.0  # after this a breath is enough, and after three times this, anything
 
     def __post_init__(self) -> None:
-        if not (0 < self.pause <= self.long_pause and self.patience > 0):
-            raise GraphcError(f"pauses and patience must be positive, and long_pause at least pause: {self}")
+        if not (0 < self.pause <= self.long_pause and self.long_utterance > 0):
+            raise GraphcError(f"these times must be positive, and long_pause at least pause: {self}")
 
     def reached(self, search: TokenSearch, frame_rate: float) -> bool:
         length = search.num_frames / frame_rate
-        if (guess := search.best_path(final=False)) is None or length >= 3 * self.patience:
+        if (guess := search.best_path(final=False)) is None or length >= 3 * self.long_utterance:
             return True
         pause = (search.num_frames - speech_end(guess.steps, search.num_frames)) / frame_rate
         if pause >= self.long_pause:
             return True
-        if pause < (_BREATH if length >= self.patience else self.pause) or pause == length:
+        if pause < (_BREATH if length >= self.long_utterance else self.pause) or pause == length:
             return False
         sentence = search.best_path()
         return (sentence.cost - guess.cost if sentence else math.inf) <= _LIKELY * search.graph.lm_weight

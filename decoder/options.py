@@ -22,7 +22,7 @@ class DecodeOptions:
 
     beam: float | None = None
     max_active: int = Pruning.max_active
-    phones: bool = False  # give each word's phones, with their times
+    phone_times: bool = False  # give each word its phones
 
     # Any of these makes the search keep a lattice, which plain decoding does without.
     confidence: bool = False

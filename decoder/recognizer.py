@@ -13,7 +13,7 @@ import numpy as np
 
 from decoder.acoustic.audio import as_audio, audio_blocks
 from decoder.acoustic.live import LiveFeatures
-from decoder.acoustic.model import DEFAULT_MODEL, AcousticModel, load_model
+from decoder.acoustic.model import DEFAULT_MODEL, UNSAVED, AcousticModel, load_model
 from decoder.align import Clock
 from decoder.endpoint import Endpointing
 from decoder.errors import GraphcError, naming
@@ -150,12 +150,17 @@ def model_for(graph: Graph, model: AcousticModel | PathLike | None = None) -> Ac
         raise GraphcError(
             "this graph was compiled without an acoustic model, so it decodes .npy score matrices only"
         )
+    if model is None and wanted["location"] == UNSAVED:
+        raise GraphcError(
+            "this graph was compiled for a model that had not been saved; give that model too, "
+            "as in Recognizer(graph, model)"
+        )
     if model is None and wanted["location"] != DEFAULT_MODEL and not Path(wanted["location"]).exists():
         raise GraphcError(
             f"this graph was compiled for the model {wanted['name']}, which is no longer at "
             f"{wanted['location']}; say where it is with --model"
         )
-    found = model if isinstance(model, AcousticModel) else load_model(model or wanted["location"])
+    found = load_model(model or wanted["location"])
     if found.fingerprint != wanted["fingerprint"]:
         raise GraphcError(
             f"this graph was compiled for the model {wanted['name']}, and the model {found.name} at "

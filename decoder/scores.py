@@ -40,7 +40,7 @@ class FeatureScorer:
 
 def log_likelihoods(audio: PathLike, model: AcousticModel | PathLike | None = None) -> np.ndarray:
     """[frames, pdfs]: every pdf of the model on every frame of a recording."""
-    model = model if isinstance(model, AcousticModel) else load_model(model)
+    model = load_model(model)
     features = model.front_end.features(read_audio(audio, model.front_end.sample_rate).samples)
     return Scorer(model.mixtures).score(features)
 

@@ -16,7 +16,7 @@ class UtteranceDecoder:
 
     def __init__(self, graph: Graph, options: DecodeOptions) -> None:
         self.graph, self.options = graph, options
-        self.search = self._make_search(Detail.PHONES if options.phones else Detail.WORDS)
+        self.search = self._make_search(Detail.PHONES if options.phone_times else Detail.WORDS)
 
     def _make_search(self, detail: Detail) -> TokenSearch:
         return TokenSearch(self.graph, detail=detail)

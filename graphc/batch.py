@@ -20,7 +20,7 @@ class FileDecoder(Protocol):
 
 def decode_files(
     recognizer: FileDecoder,
-    inputs: Iterable[PathLike],
+    inputs: PathLike | Iterable[PathLike],
     *,
     jobs: int = 1,
     executor: Executor | None = None,

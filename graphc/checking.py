@@ -4,22 +4,20 @@ from typing import Any
 
 from decoder.errors import GraphcError
 from decoder.files import PathLike
-from graphc.grammar import check_grammar
+from graphc.grammar.model import Grammar
+from graphc.grammar.source import GrammarProblems
 from graphc.options import CompileOptions
 from graphc.parts import Parts
 
 
-def check(source: PathLike, **options: Any) -> list[GraphcError]:
+def check(source: Grammar | PathLike, **options: Any) -> list[GraphcError]:
     """The problems of the grammar, of the lexicon, and of the two together. `options` are for compiling."""
     parts = Parts(chosen := CompileOptions(**options))
     problems = list(parts.lexicon.problems()) if chosen.lexicon else []
     try:
         grammar = parts.grammar(source)
-    except GraphcError as first:
-        found = check_grammar(
-            source, rules=chosen.rules, import_path=chosen.import_path, unroll=chosen.unroll
-        )
-        return [*(found or [first]), *problems]
+    except GraphcError as error:
+        return [*(error.problems if isinstance(error, GrammarProblems) else [error]), *problems]
     try:
         parts.pronounce(grammar)
     except GraphcError as error:

@@ -14,9 +14,9 @@ from decoder.layout import lay_out
 from graphc.context.expand import expand_context
 from graphc.describe import describe
 from graphc.fst import ArrayFst, size_of
-from graphc.grammar import Grammar
+from graphc.grammar.model import Grammar
 from graphc.grammar.transducer import grammar_transducer
-from graphc.lexicon import Pronunciation
+from graphc.lexicon.pronunciation import Pronunciation
 from graphc.lexicon.transducer import lexicon_transducer
 from graphc.optimize import compose, determinize, link_directly, merge_equivalent_states, minimize
 from graphc.options import CompileOptions

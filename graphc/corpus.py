@@ -91,13 +91,13 @@ def read_table(path: PathLike) -> dict[str, str]:
     return {name: _only_value(name, rows) for name, rows in _read_rows(path).items()}
 
 
-def find_inputs(paths: Iterable[PathLike]) -> list[tuple[str, Path]]:
+def find_inputs(paths: PathLike | Iterable[PathLike]) -> list[tuple[str, Path]]:
     """Give each file an id, after replacing folders by the audio and `.npy` files below them.
 
     A missing file is kept, so that it fails alone when it is read. A file named twice is listed once.
     """
     found: dict[str, Path] = {}
-    for path in map(Path, paths):
+    for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
         files = [path]
         if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
             files = [file for file in _files_below(path) if file.suffix.lower() in {*AUDIO_SUFFIXES, ".npy"}]

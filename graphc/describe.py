@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from graphc.context.expand import PhonesInContext
-from graphc.grammar import Grammar
+from graphc.grammar.model import Grammar
 from graphc.parts import Parts
 
 
@@ -17,7 +17,7 @@ def describe(grammar: Grammar, parts: Parts, phones: PhonesInContext, labels: np
     metadata |= asdict(parts.tuning) | {"units": phones.census()}
     if model := parts.model:
         identity = {"name": model.name, "location": model.location, "fingerprint": model.fingerprint}
-        metadata |= {"model": identity, "frame_rate": model.front_end.frame_rate}
+        metadata["model"] = identity
     elif units.context in ("diphone", "triphone"):
         # Of all the untied units only a few occur, so scores are asked for those alone.
         labels, names = labels.copy(), phones.pdf_names(units)

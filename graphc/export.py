@@ -7,16 +7,17 @@ import numpy as np
 
 from decoder.errors import GraphcError
 from decoder.files import PathLike, atomic_write, write_text
-from decoder.graph import BOUNDARY_BITS, Graph
+from decoder.graph import BOUNDARY_BITS, Graph, load_graph
 from graphc.fst import ArrayFst, make_arcs
 from graphc.inspect.names import pdf_names
 
 
-def export_graph(graph: Graph, folder: PathLike) -> None:
+def export_graph(graph: Graph | PathLike, folder: PathLike) -> None:
     """Write HCLG.fst, G.fst, and the symbol tables words.txt and pdfs.txt."""
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
         raise GraphcError("this is a file; export needs a folder to write into", folder)
+    graph = graph if isinstance(graph, Graph) else load_graph(graph)
     _write_fst(folder / "HCLG.fst", as_fst(graph))
     if (G := graph.grammar) is not None:
         arcs = make_arcs(G.arc_word, G.arc_word, G.arc_cost, G.arc_target)

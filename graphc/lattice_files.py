@@ -18,7 +18,7 @@ def save_lattice(lattice: Lattice, path: PathLike) -> None:
         with atomic_write(path) as stream:
             stream.write(_as_openfst(lattice))
     else:
-        from graphc.inspect import draw
+        from graphc.inspect.drawing import draw
 
         draw(lattice, path)
 

@@ -47,7 +47,7 @@ def decode_split(recognizer: Recognizer, inputs: Iterable[PathLike], adapter: Ad
 
 def online_adapters(recognizer: Recognizer, **options: Any) -> Adapters:
     """`options` give the lexicon in which the adapter looks up what was said."""
-    from graphc.training import OnlineAdapter
+    from graphc.training.online import OnlineAdapter
 
     return lambda: OnlineAdapter(recognizer.model, **options)
 

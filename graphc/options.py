@@ -10,7 +10,7 @@ from decoder.acoustic.model import AcousticModel
 from decoder.errors import GraphcError
 from decoder.files import PathLike
 from graphc.context.inventory import Independent
-from graphc.lexicon import Lexicon, Probabilities
+from graphc.lexicon.lexicon import Lexicon, Probabilities
 from graphc.lexicon.silence import SilenceMode
 
 

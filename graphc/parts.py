@@ -11,12 +11,18 @@ from decoder.acoustic.model import AcousticModel, load_model
 from decoder.errors import GraphcError, log
 from decoder.files import PathLike
 from decoder.options import DecodeOptions
+from decoder.search.path import Pruning
 from decoder.units import Topology, Units
 from graphc.context.inventory import narrowed, untied_units
 from graphc.context.phone_list import read_token_list
-from graphc.grammar import Grammar, load_grammar, word_loop
-from graphc.lexicon import DEFAULT_LEXICON, Lexicon, Pronunciation, load_lexicon, spell, unknown_words_error
+from graphc.grammar.load import GRAMMAR_OPTIONS, load_grammar
+from graphc.grammar.model import Grammar
+from graphc.grammar.phrases import word_loop
+from graphc.lexicon.lexicon import DEFAULT_LEXICON, Lexicon, load_lexicon
+from graphc.lexicon.pronunciation import Pronunciation
 from graphc.lexicon.silence import Pauses, SilenceMode
+from graphc.lexicon.spelling import spell
+from graphc.lexicon.unknown import unknown_words_error
 from graphc.options import CompileOptions
 from graphc.symbols import Alphabet
 from graphc.topology.ctc import blank_of, ctc_units
@@ -36,7 +42,7 @@ class Tuning:
     silence_probability: float = 0.5
     noise_probability: float = 1e-4
     transition_scale: float = 1.0
-    beam: float = 100.0
+    beam: float = Pruning.beam
     frame_rate: float = 100.0
 
 
@@ -55,11 +61,13 @@ class Parts:
             phones = [phone for phone in _listed(options.phones) if phone != "<eps>" and phone[0] != "#"]
             name, units = "the phone set", untied_units(phones, options.context or "monophone", topologies)
         else:
-            self.model = (
-                options.model if isinstance(options.model, AcousticModel) else load_model(options.model)
-            )
+            self.model = load_model(options.model)
             name, units = f"the model {self.model.name}", self.model.units
-            tuning = _tuning_of(self.model)
+            tuning = replace(_tuning_of(self.model), frame_rate=self.model.front_end.frame_rate)
+            if options.frame_rate not in (None, tuning.frame_rate):
+                raise GraphcError(
+                    f"{name} has {tuning.frame_rate} frames a second, so leave out --frame-rate"
+                )
         self.tuning = _overridden(tuning, vars(options))
         units = narrowed(units, name, options.context, options.merge_positions, options.independent)
         self.units = _with_transitions_scaled(units, self.tuning.transition_scale)
@@ -103,15 +111,10 @@ class Parts:
         return self.units.context == "ctc" and not ({"AH", "NG", "DH"} <= tokens or tokens & {"ɪ", "ʃ", "ɹ"})
 
     def grammar(self, source: Grammar | PathLike) -> Grammar:
-        if isinstance(source, Grammar):
-            return source
-        if source == PHONE_LOOP and not os.path.exists(source):  # noqa: PTH110
+        if source == PHONE_LOOP and not os.path.exists(PHONE_LOOP):  # noqa: PTH110
             pauses = {self.pauses.silence, self.pauses.leading, *self.pauses.noises}
             return replace(word_loop([p for p in self.units.phones if p not in pauses]), name=PHONE_LOOP)
-        options = self.options
-        return load_grammar(
-            source, rules=options.rules, import_path=options.import_path, unroll=options.unroll
-        )
+        return load_grammar(source, **{name: getattr(self.options, name) for name in GRAMMAR_OPTIONS})
 
     def look_up(self, word: str) -> tuple[Pronunciation, ...]:
         """From the lexicon; failing that as one of the model's fillers, or spelled in letter tokens."""
@@ -135,7 +138,7 @@ class Parts:
 
     @cached_property
     def _guesser(self) -> Any:
-        from graphc.lexicon.g2p import guesser_for
+        from graphc.lexicon.g2p.cache import guesser_for
 
         return guesser_for(self.lexicon)
 

@@ -16,7 +16,7 @@ from graphc.context.expand import look_up
 from graphc.context.transducer import PhoneInContext, Transducer, context_transducer
 from graphc.describe import describe
 from graphc.fst import COST_STEP, ArrayFst, split_by_incoming_label
-from graphc.grammar import Grammar
+from graphc.grammar.model import Grammar
 from graphc.grammar.transducer import grammar_transducer
 from graphc.lexicon.transducer import lexicon_transducer
 from graphc.options import CompileOptions

@@ -19,16 +19,16 @@ _START, _END = "<s>", "</s>"
 class Rescorer:
     """Call it on a lattice, or give it to `Recognizer` as `rescore`.
 
-    `model` is an ARPA file, or `cost(history, word)`: the negative natural log of the word's probability
-    after the words so far, with "</s>" for the end. More `histories` at each node are slower and closer
-    to exact.
+    `language_model` is an ARPA file, or `cost(history, word)`: the negative natural log of the word's
+    probability after the words so far, with "</s>" for the end. More `histories` at each node are slower
+    and closer to exact.
     """
 
-    def __init__(self, model: PathLike | WordCost, *, histories: int = 8) -> None:
+    def __init__(self, language_model: PathLike | WordCost, *, histories: int = 8) -> None:
         if histories < 1:
             raise GraphcError(f"histories must be at least 1, not {histories}")
         self._histories = histories
-        self._model = _Function(model) if callable(model) else _Ngrams(model)
+        self._model = _Function(language_model) if callable(language_model) else _Ngrams(language_model)
 
     def __call__(self, lattice: Lattice) -> Lattice:
         return rescore(lattice, self._model.start, self._model.advance, self._histories)
@@ -52,9 +52,8 @@ class _Ngrams:
 
     def __init__(self, path: PathLike) -> None:
         self._ngrams = read_arpa(path)
-        self._spelling = {word.casefold(): word for word in self._ngrams.words} | {
-            w: w for w in self._ngrams.words
-        }
+        words = self._ngrams.words
+        self._spelling = {word.casefold(): word for word in words} | {word: word for word in words}
         self.start = self._ngrams.advance(ROOT, _START)[1]
 
     def advance(self, node: Any, word: str | None) -> tuple[float, Hashable]:

@@ -1,20 +1,28 @@
 """A graph from whichever the user has: a compiled file, or a source to compile."""
 
-from typing import Any
+import os
+from typing import TYPE_CHECKING, Any, TypeGuard, cast
 
 from decoder.archive import archive_kind
 from decoder.errors import GraphcError
 from decoder.files import PathLike
 from decoder.graph import Graph, load_graph
-from graphc.grammar import Grammar
+
+if TYPE_CHECKING:
+    from graphc.grammar.model import Grammar
 
 
-def as_graph(source: Graph | Grammar | PathLike, **options: Any) -> Graph:
+def is_compiled(source: object) -> TypeGuard[Graph | PathLike]:
+    """Whether this is a graph or a saved file, and so no source to compile."""
+    return isinstance(source, Graph) or (isinstance(source, str | os.PathLike) and bool(archive_kind(source)))
+
+
+def as_graph(source: "Graph | Grammar | PathLike", **options: Any) -> Graph:
     """`options` are those of `CompileOptions`. Of them, a compiled graph allows only `model`."""
-    if isinstance(source, Grammar) or (not isinstance(source, Graph) and archive_kind(source) is None):
+    if not is_compiled(source):
         from graphc.compile import compile_graph
 
-        return compile_graph(source, **options)
+        return compile_graph(cast("Grammar | PathLike", source), **options)
     if fixed := sorted(set(options) - {"model"}):
         raise GraphcError(
             f"this graph is already compiled, so {', '.join(fixed)} cannot change; compile its source again",

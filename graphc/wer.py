@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import jiwer
 
 from decoder.errors import GraphcError
+from decoder.files import PathLike
+from graphc.corpus import read_table
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,12 @@ class ErrorRate:
         )
 
 
-def error_rate(references: Mapping[str, str], hypotheses: Mapping[str, str]) -> ErrorRate:
-    """Compare sentences that have the same id, ignoring case."""
+def error_rate(
+    references: Mapping[str, str] | PathLike, hypotheses: Mapping[str, str] | PathLike
+) -> ErrorRate:
+    """Compare sentences that have the same id, ignoring case. A file has a line `ID words` for each."""
+    references = references if isinstance(references, Mapping) else read_table(references)
+    hypotheses = hypotheses if isinstance(hypotheses, Mapping) else read_table(hypotheses)
 
     said = [" ".join(text.casefold().split()) for text in references.values()]
     heard = [" ".join(hypotheses.get(name, "").casefold().split()) for name in references]

@@ -32,12 +32,10 @@ from decoder.archive import read_archive, write_archive
 from decoder.errors import GraphcError
 from decoder.formats import Formatter
 from decoder.recognizer import Recognizer
+from graphc import generate, info, load_grammar, load_lexicon, match, phrase_list
 from graphc.compile import compile_graph
 from graphc.corpus import read_table
-from graphc.grammar import generate, load_grammar, match, phrase_list
 from graphc.grammar.transcript import read_transcript
-from graphc.inspect import info
-from graphc.lexicon import load_lexicon
 
 SAMPLES = Path(__file__).parent / "samples"
 PIECES = [
@@ -161,7 +159,7 @@ def unit_lists(folder, rng):
 
 def graph_file(folder, rng):
     path = forged_archive(folder / "x.graph", SAMPLES / "version-1.graph", "graph", rng)
-    recognizer = Recognizer(path, SAMPLES / "version-1.model", phones=True, nbest=rng.choice([0, 2]))
+    recognizer = Recognizer(path, SAMPLES / "version-1.model", phone_times=True, nbest=rng.choice([0, 2]))
     scores = np.random.default_rng(0).normal(size=(20, min(recognizer.graph.num_pdfs, 1000)))
     Formatter("json")(recognizer.decode_scores(scores))
     info(path)

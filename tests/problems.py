@@ -10,10 +10,9 @@ from hypothesis import strategies as st
 from decoder.acoustic.features import FrontEnd
 from decoder.acoustic.mixtures import GaussianMixtures
 from decoder.acoustic.model import AcousticModel
+from graphc import Lexicon, parse_grammar
 from graphc.compile import compile_graph
 from graphc.context.inventory import untied_units
-from graphc.grammar import parse_grammar
-from graphc.lexicon import Lexicon
 from graphc.topology.shapes import from_arcs, left_to_right
 
 PHONES, WORDS, NUM_PDFS = ("A", "B", "C"), ("w", "x", "y", "z"), 7

@@ -3,9 +3,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from decoder.errors import GraphcError
+from graphc import Lexicon, load_lexicon
 from graphc.grammar.numbers import MOST_READINGS
 from graphc.grammar.transcript import TranscriptWord, read_transcript
-from graphc.lexicon import Lexicon, load_lexicon
 
 
 @pytest.fixture(scope="module")

@@ -15,11 +15,12 @@ from decoder.acoustic.features import FrontEnd
 from decoder.acoustic.mixtures import GaussianMixtures
 from decoder.acoustic.sphinx.folder import read_folder
 from decoder.archive import read_archive, write_archive
-from decoder.errors import GraphcError
+from decoder.errors import GraphcError, naming
 from decoder.files import PathLike
 from decoder.units import Units
 
 DEFAULT_MODEL = "en-us"
+UNSAVED = "(not saved)"  # as a model's location
 FORMAT_VERSION = 1
 _DEFAULT_MODEL_TUNING = {"transition_scale": 3.0}  # chosen on the training speech of AN4 and LibriSpeech
 _NORMALIZED = "normalized."
@@ -76,11 +77,16 @@ class AcousticModel:
         write_archive(path, "model", FORMAT_VERSION, contents, arrays)
 
 
-def load_model(path_or_name: PathLike | None = None) -> AcousticModel:
-    """The US English model (None or "en-us"), a CMU Sphinx model folder, or a file from `save`."""
-    if path_or_name is None or path_or_name == DEFAULT_MODEL:
+def load_model(source: AcousticModel | PathLike | None = None) -> AcousticModel:
+    """The US English model (None or "en-us"), a CMU Sphinx model folder, or a file from `save`.
+
+    A model that is already loaded is returned as it is.
+    """
+    if isinstance(source, AcousticModel):
+        return source
+    if source is None or source == DEFAULT_MODEL:
         return _default_model()
-    path = Path(path_or_name)
+    path = Path(source)
     try:
         if path.is_dir():
             return _load_folder(path)
@@ -115,10 +121,8 @@ def _packaged(name: str) -> Path:
 
 
 def _load_folder(folder: Path) -> AcousticModel:
-    try:
+    with naming(folder):
         return AcousticModel(folder.resolve().name, str(folder.resolve()), *read_folder(folder))
-    except GraphcError as error:
-        raise GraphcError(error.cause, error.where or folder) from None
 
 
 def _load_file(path: Path) -> AcousticModel:

@@ -7,7 +7,7 @@ import numpy as np
 
 from decoder.graph import Graph
 from decoder.jit import inline, kernel
-from decoder.search.path import NO_PRUNING, Pruning
+from decoder.search.path import NO_PRUNING
 from decoder.search.trellis import Trellis, TrellisSearch
 
 
@@ -32,9 +32,9 @@ class Posteriors:
         return matrix
 
 
-def forward_backward(graph: Graph, scores: np.ndarray, pruning: Pruning = NO_PRUNING) -> Posteriors | None:
-    """Sum over the paths that survive `pruning`. `scores` are [frames, num_pdfs] log-likelihoods."""
-    search = TrellisSearch(graph, pruning)
+def forward_backward(graph: Graph, scores: np.ndarray) -> Posteriors | None:
+    """Sum over all paths; None if there are none. `scores` are [frames, num_pdfs] log-likelihoods."""
+    search = TrellisSearch(graph, NO_PRUNING)
     search.advance(graph.select_columns(scores))
     trellis = search.trellis()
     return posteriors_of(trellis) if trellis else None

@@ -24,7 +24,7 @@ class Detail(IntEnum):
 class Pruning:
     """How much of the search space is kept on each frame. Larger is slower and more accurate."""
 
-    beam: float = 110.0  # in natural-log units, behind the best token
+    beam: float = 100.0  # in natural-log units, behind the best token
     max_active: int = 4000  # narrows the beam while more tokens than this are inside it
     min_active: int = 200  # widens it while fewer are
 

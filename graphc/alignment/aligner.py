@@ -143,9 +143,7 @@ class Aligner:
         return Recording.from_samples(blocks(), model)
 
     def _from_scores(self, scores: np.ndarray) -> Recording:
-        parts = self._parts
-        frame_rate = parts.model.front_end.frame_rate if parts.model else parts.tuning.frame_rate
-        return Recording.from_scores(scores, parts.units.num_pdfs, frame_rate)
+        return Recording.from_scores(scores, self._parts.units.num_pdfs, self._parts.tuning.frame_rate)
 
     def _align_with_bar(self, recording: Recording, script: Script) -> Alignment:
         if recording.duration <= UTTERANCE_SECONDS:

@@ -16,8 +16,8 @@ from decoder.word_graph import EPSILON, WordGraph
 from graphc.alignment.garbage import GARBAGE, Tolerance, with_garbage
 from graphc.alignment.script import Script
 from graphc.compile import build_graph
-from graphc.grammar import Grammar
-from graphc.lexicon import Pronunciation
+from graphc.grammar.model import Grammar
+from graphc.lexicon.pronunciation import Pronunciation
 from graphc.parts import Parts
 from graphc.symbols import Alphabet
 

@@ -15,10 +15,9 @@ from decoder.units import Topology
 from graphc.alignment.garbage import GARBAGE
 from graphc.alignment.result import Guess
 from graphc.grammar.transcript import TranscriptWord, read_transcript
-from graphc.lexicon import Pronunciation
 from graphc.lexicon.entry import split_variant
 from graphc.lexicon.network import arcs_of
-from graphc.lexicon.pronunciation import END
+from graphc.lexicon.pronunciation import END, Pronunciation
 from graphc.parts import Parts
 
 _LETTERS = re.compile(r"[^\W\d_]+(?:'[^\W\d_]+)*")

@@ -9,7 +9,8 @@ from graphc.cli import SOME_FAILED
 from graphc.cli.common import choice, compile_options, given, output_to, worker_options
 
 if TYPE_CHECKING:
-    from graphc.alignment import Aligner, Alignment
+    from graphc.alignment.aligner import Aligner
+    from graphc.alignment.result import Alignment
 
 _FORMATS = ("textgrid", "json", "ctm")
 _FOR_GRAMMARS_ONLY = ("rules", "import_path", "unroll", "word_penalty", "g2p")
@@ -52,7 +53,7 @@ def command(
     if plot_span and not plot:
         raise click.UsageError("--plot-span goes with --plot")
 
-    from graphc.alignment import Aligner
+    from graphc.alignment.aligner import Aligner
     from graphc.alignment.formats import SUFFIXES, formatted
 
     aligner = Aligner(**given(options))

@@ -125,4 +125,6 @@ def output_to(path: str | None) -> Iterator[Callable[[str], object]]:
 
 def grammar_settings(values: dict[str, Any]) -> dict[str, Any]:
     """Of the compile options, those that bear on G alone."""
-    return given({name: values[name] for name in ("rules", "import_path", "unroll")})
+    from graphc.grammar.load import GRAMMAR_OPTIONS
+
+    return given({name: values[name] for name in GRAMMAR_OPTIONS})

@@ -56,7 +56,7 @@ def command(
 
     settings = {name: options.pop(name) for name in _SEARCH} | {
         "lattice": bool(lattices),
-        "phones": format == "json",
+        "phone_times": format == "json",
     }
     settings["reject"] |= settings["reject_threshold"] is not None
     if options["lm_command"]:
@@ -103,7 +103,7 @@ def _results(
         raise click.UsageError("- reads one stream, and cannot be mixed with files")
     if search == "stack":
         others = given({"adapt": adapt, "split": split, "a stream": piped}) | settings
-        if refused := sorted(set(others) - {"beam", "nbest", "phones"}):
+        if refused := sorted(set(others) - {"beam", "nbest", "phone_times"}):
             raise click.UsageError(
                 f"the stack search does not support {', '.join(refused)}; use --search token"
             )
@@ -118,7 +118,7 @@ def _results(
         adapter = online_adapters(recognizer, **lexical) if adapt else lambda: None
         return decode_pipe(recognizer, rate, adapter) if piped else decode_split(recognizer, inputs, adapter)
     if adapt:
-        from graphc.training import decode_adapted
+        from graphc.training.unsupervised import decode_adapted
 
         return decode_adapted(recognizer, inputs, jobs=jobs, scheduler=scheduler)
     return decode_files(recognizer, inputs, jobs=jobs, scheduler=scheduler)
@@ -144,7 +144,8 @@ def _token_recognizer(
 def _stack_recognizer(
     source: str, is_command: bool, settings: dict[str, Any], options: dict[str, Any]
 ) -> Any:
-    from graphc.stack import PipeLanguageModel, StackRecognizer
+    from graphc.stack.pipe import PipeLanguageModel
+    from graphc.stack.recognizer import StackRecognizer
 
     language_model = PipeLanguageModel(source) if is_command else source
-    return StackRecognizer(language_model, phone_set=options.pop("phones", None), **settings, **options)
+    return StackRecognizer(language_model, **settings, **options)

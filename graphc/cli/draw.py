@@ -15,7 +15,7 @@ from graphc.cli.common import compile_options, given, killable
 @compile_options
 def command(source: str, output: str, **options: Any) -> None:
     """Draw a grammar, a graph or a stage between them."""
-    from graphc.inspect import draw
+    from graphc.inspect.drawing import draw
 
     with killable():
         draw(source, output, **given(options))

@@ -16,7 +16,8 @@ _DEFAULT_COUNT = 10
 @compile_options
 def command(source: str, count: int | None, everything: bool, seed: int | None, **options: Any) -> None:
     """Print sentences of a grammar, one a line."""
-    from graphc.grammar import all_sentences, generate, load_grammar
+    from graphc.grammar.load import load_grammar
+    from graphc.grammar.sentences import all_sentences, generate
 
     grammar = load_grammar(source, **grammar_settings(options))
     if everything:

@@ -13,7 +13,8 @@ from graphc.cli.common import compile_options, grammar_settings
 @compile_options
 def command(source: str, sentence: tuple[str, ...], **options: Any) -> int:
     """Say whether a grammar accepts a sentence, with its rule and tags."""
-    from graphc.grammar import load_grammar, match
+    from graphc.grammar.load import load_grammar
+    from graphc.grammar.sentences import match
 
     found = match(load_grammar(source, **grammar_settings(options)), " ".join(sentence))
     answer = {

@@ -8,10 +8,9 @@ from decoder.errors import log
 @click.argument("hypothesis")
 def command(reference: str, hypothesis: str) -> None:
     """Word error rate between two files of `ID words` lines, ignoring case."""
-    from graphc.corpus import read_table
     from graphc.wer import error_rate
 
-    rate = error_rate(read_table(reference), read_table(hypothesis))
+    rate = error_rate(reference, hypothesis)
     if rate.missing:
         log.warning(
             "%d utterances have no hypothesis and count as deleted, as %s", len(rate.missing), rate.missing[0]

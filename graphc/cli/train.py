@@ -31,7 +31,7 @@ def command(corpus: str, output: str, **options: Any) -> int:
 
     If it is interrupted, the same command resumes.
     """
-    from graphc.training import train
+    from graphc.training.recipe import train
 
     model = train(corpus, output, **given(options))
     return SOME_FAILED if model.metadata["training"]["skipped"] else 0

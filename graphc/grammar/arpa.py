@@ -14,8 +14,6 @@ from graphc.grammar.model import Grammar
 from graphc.grammar.ngram import END, MARKERS, START, NgramModel, Ngrams
 from graphc.grammar.source import Source
 
-__all__ = ["NgramModel", "arpa_grammar", "read_arpa"]
-
 MAX_ORDER = 32
 _LOG_ZERO = -99.0  # the format's stand-in for minus infinity
 _ROUNDING = 1e-3

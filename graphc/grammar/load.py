@@ -13,7 +13,7 @@ from graphc.grammar.fsg import fsg_grammar
 from graphc.grammar.jsgf import jsgf_grammar
 from graphc.grammar.model import Grammar, Kind
 from graphc.grammar.phrases import phrases_grammar
-from graphc.grammar.source import GrammarProblems, Source
+from graphc.grammar.source import Source
 
 # Any one mark decides, so that a damaged file still reaches the reader that can say what is wrong.
 _MARKS = re.compile(
@@ -26,22 +26,29 @@ _MARKS = re.compile(
     """,
     re.VERBOSE | re.MULTILINE | re.IGNORECASE,
 )
+GRAMMAR_OPTIONS = ("rules", "import_path", "unroll")  # the compile options that bear on G alone
 _DESCRIPTIONS = {"arpa": "an ARPA model", "fsg": "an FSG file", "phrases": "a phrase list"}
 
 
 def load_grammar(
-    path: PathLike,
+    source: Grammar | PathLike,
     *,
     rules: Sequence[str] = (),
     import_path: Sequence[PathLike] = (),
     unroll: int | None = None,
 ) -> Grammar:
-    """Read a JSGF grammar, an ARPA model, a Sphinx FSG file or a phrase list.
+    """Read a JSGF grammar, an ARPA model, a Sphinx FSG file or a phrase list. A `Grammar` stays as it is.
 
     The options are for JSGF: the public `rules` to activate (by default all), further folders to search
     for imports, and how often embedded recursion may nest a rule in itself (by default it is refused).
     """
-    return _read(Source.read(path), rules, import_path, unroll)
+    if not isinstance(source, Grammar):
+        return _read(Source.read(source), rules, import_path, unroll)
+    if rules or import_path or unroll is not None:
+        raise GraphcError(
+            f"the grammar {source.name} is already loaded; give rules, import_path and unroll when loading it"
+        )
+    return source
 
 
 def parse_grammar(
@@ -56,27 +63,10 @@ def parse_grammar(
     return _read(Source(path, clean_text(text)), rules, import_path, unroll)
 
 
-def check_grammar(
-    path: PathLike,
-    *,
-    rules: Sequence[str] = (),
-    import_path: Sequence[PathLike] = (),
-    unroll: int | None = None,
-) -> list[GraphcError]:
-    """Every reason for which `load_grammar` would refuse a file."""
-    try:
-        load_grammar(path, rules=rules, import_path=import_path, unroll=unroll)
-    except GrammarProblems as error:
-        return error.problems
-    except GraphcError as error:
-        return [error]
-    return []
-
-
 def _read(
     source: Source, rules: Sequence[str], import_path: Sequence[PathLike], unroll: int | None
 ) -> Grammar:
-    kind = _kind(source.text)
+    kind = kind_of(source.text)
     if rules and kind != "jsgf":
         raise GraphcError(f"this is {_DESCRIPTIONS[kind]}, which has no rules to choose from", source.path)
     if kind == "arpa":
@@ -88,7 +78,7 @@ def _read(
         return fsg_grammar(source) if kind == "fsg" else phrases_grammar(source)
 
 
-def _kind(text: str) -> Kind:
+def kind_of(text: str) -> Kind:
     kind: Kind = "phrases"
     for mark in _MARKS.finditer(text):
         if mark["arpa"]:

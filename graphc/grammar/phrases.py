@@ -32,7 +32,7 @@ def phrase_list(phrases: Iterable[str]) -> Grammar:
 
 def word_loop(words: Iterable[str]) -> Grammar:
     """Accept any sequence of these words, even none. Each word, and the end, is equally likely."""
-    labels = ["", *dict.fromkeys(word for word in words if word)]
+    labels = ["", *dict.fromkeys(filter(None, words.split() if isinstance(words, str) else words))]
     if len(labels) == 1:
         raise GraphcError("a loop needs at least one word")
     cost, start = math.log(len(labels)), [0] * (len(labels) - 1)

@@ -9,9 +9,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from decoder.errors import GraphcError
+from decoder.files import PathLike
 from decoder.tags import Match
 from decoder.text import clean_text
 from decoder.word_graph import EPSILON, WordGraph, has_cycle
+from graphc.grammar.load import load_grammar
 from graphc.grammar.model import Grammar
 from graphc.grammar.phrases import spoken_words
 
@@ -20,11 +22,12 @@ _LOOKAHEAD = 30  # arcs
 _STOP = -1
 
 
-def match(grammar: Grammar, sentence: str | Sequence[str]) -> Match | None:
+def match(grammar: Grammar | PathLike, sentence: str | Sequence[str]) -> Match | None:
     """The best parse of a sentence, or None.
 
     Words are compared exactly, then ignoring case, then also without sentence punctuation.
     """
+    grammar = load_grammar(grammar)
     text = clean_text(sentence if isinstance(sentence, str) else " ".join(sentence))
     typed, spoken = text.split(), [word for _, word in spoken_words(text)]
     for tokens, spelling in ((typed, str), (typed, _folded), (spoken, _folded)):
@@ -36,15 +39,17 @@ def match(grammar: Grammar, sentence: str | Sequence[str]) -> Match | None:
     return None
 
 
-def generate(grammar: Grammar, n: int = 10, seed: int | None = None) -> list[str]:
+def generate(grammar: Grammar | PathLike, n: int = 10, seed: int | None = None) -> list[str]:
     """Draw `n` sentences by their probability. The same seed gives the same sentences."""
+    grammar = load_grammar(grammar)
     # Each state of a language model is a distribution already, and back-off paths count mass twice.
     sampler = _Sampler(grammar.acceptor, 0 if grammar.kind == "arpa" else _LOOKAHEAD, random.Random(seed))
     return [sampler.sentence() for _ in range(n)]
 
 
-def all_sentences(grammar: Grammar) -> Iterator[str]:
+def all_sentences(grammar: Grammar | PathLike) -> Iterator[str]:
     """Every sentence, once, in alphabetical order and made only when asked for."""
+    grammar = load_grammar(grammar)
     graph = grammar.acceptor
     if has_cycle(graph.sources(), graph.arc_target, graph.num_states):
         raise GraphcError(

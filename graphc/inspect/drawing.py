@@ -8,23 +8,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from decoder.archive import archive_kind
 from decoder.errors import GraphcError, log, naming
 from decoder.files import PathLike, atomic_write
 from decoder.graph import Graph
 from graphc.inspect.dot import Picture, to_dot
 from graphc.inspect.machines import Machine, grammar_machine, graph_machine
 from graphc.inspect.neighbourhood import picture_of
+from graphc.sources import as_graph, is_compiled
 
 if TYPE_CHECKING:
     from decoder.lattice.lattice import Lattice
-    from graphc.grammar import Grammar
+    from graphc.grammar.model import Grammar
 
 STAGES = ("G", "L", "C", "H", "LG", "CLG", "HCLG")
 FORMATS = ("svg", "png", "pdf", "dot")
 MAX_STATES = 60
-
-_GRAMMAR_OPTIONS = ("rules", "import_path", "unroll")
 
 
 @dataclass(frozen=True)
@@ -51,8 +49,8 @@ class Drawing:
 
 
 def draw(
-    thing: "Grammar | Graph | Lattice | PathLike",
-    path: PathLike | None = None,
+    source: "Grammar | Graph | Lattice | PathLike",
+    output: PathLike | None = None,
     *,
     stage: str | None = None,
     state: int | None = None,
@@ -60,17 +58,17 @@ def draw(
     max_states: int = MAX_STATES,
     **options: Any,
 ) -> Drawing:
-    """Draw `thing`, and save it if a `path` is given. `options` are those of `CompileOptions`.
+    """Draw `source`, and save it if an `output` is given. `options` are those of `CompileOptions`.
 
     The default `stage` is G for a source and HCLG for a graph. Of one with more than `max_states`, the
     surroundings of `state`, of `word` or of the start are drawn.
     """
-    if path is not None:
-        _format_of(path)
-    picture = _picture(thing, stage, state, word, max_states, options)
+    if output is not None:
+        _format_of(output)
+    picture = _picture(source, stage, state, word, max_states, options)
     drawing = Drawing(to_dot(picture), picture.notice)
-    if path is not None:
-        drawing.save(path)
+    if output is not None:
+        drawing.save(output)
     if drawing.notice:
         log.info("%s --max-states sets the limit.", drawing.notice)
     return drawing
@@ -96,9 +94,9 @@ def _picture(
     if state is not None and word is not None:
         raise GraphcError("give --state or --word, not both: a picture has one centre")
     stage = stage and stage.upper()
-    if isinstance(thing, Graph) or (isinstance(thing, str | os.PathLike) and archive_kind(thing)):
+    if is_compiled(thing):
         return picture_of(_compiled(thing, stage or "HCLG", options), state, word, max_states)
-    from graphc.grammar import Grammar
+    from graphc.grammar.model import Grammar
 
     if isinstance(thing, Grammar | str | os.PathLike):
         return picture_of(_from_source(thing, stage or "G", options), state, word, max_states)
@@ -112,7 +110,6 @@ def _picture(
 
 
 def _compiled(source: Graph | PathLike, stage: str, options: dict[str, Any]) -> Machine:
-    from graphc.sources import as_graph
 
     graph = as_graph(source, **options)
     name = str(graph.metadata.get("source", "a graph"))
@@ -126,21 +123,20 @@ def _compiled(source: Graph | PathLike, stage: str, options: dict[str, Any]) -> 
 
 
 def _from_source(source: "Grammar | PathLike", stage: str, options: dict[str, Any]) -> Machine:
-    from graphc.grammar import Grammar, load_grammar
+    from graphc.grammar.load import GRAMMAR_OPTIONS, load_grammar
+    from graphc.options import CompileOptions
+    from graphc.parts import PHONE_LOOP, Parts
 
     if stage == "HCLG":
-        from graphc.compile import compile_graph
-
-        return _compiled(compile_graph(source, **options), stage, {})
-    if stage == "G" and source != "phone-loop":  # only that source needs a model to list its words
-        settings = {name: options[name] for name in _GRAMMAR_OPTIONS if name in options}
-        grammar = source if isinstance(source, Grammar) else load_grammar(source, **settings)
+        return _compiled(as_graph(source, **options), stage, {})
+    chosen = CompileOptions(**options)
+    if stage == "G" and source != PHONE_LOOP:  # only that source needs a model to list its words
+        grammar = load_grammar(source, **{name: getattr(chosen, name) for name in GRAMMAR_OPTIONS})
         return grammar_machine(grammar.acceptor, grammar.name)
-    from graphc.inspect.stages import stage_machine
-    from graphc.options import CompileOptions
-    from graphc.parts import Parts
 
-    parts = Parts(CompileOptions(**options))
+    from graphc.inspect.stages import stage_machine
+
+    parts = Parts(chosen)
     grammar = parts.grammar(source)
     return _from_source(grammar, stage, {}) if stage == "G" else stage_machine(stage, grammar, parts)
 

@@ -19,15 +19,15 @@ _MOST_LISTED = 60
 _KEY_WIDTH = 24
 
 
-def info(thing: Graph | AcousticModel | PathLike) -> dict[str, Any]:
+def info(source: Graph | AcousticModel | PathLike) -> dict[str, Any]:
     """Facts fit for JSON about a graph or a model, or its file, or a Sphinx folder, or "en-us"."""
-    if isinstance(thing, Graph):
-        return {"type": "graph", **_of_graph(thing)}
-    if isinstance(thing, AcousticModel):
-        return {"type": "model", **_of_model(thing)}
-    path = Path(thing)
-    if thing == DEFAULT_MODEL or path.is_dir():
-        return {"type": "model", "format": "sphinx", **_of_model(load_model(thing))}
+    if isinstance(source, Graph):
+        return {"type": "graph", **_of_graph(source)}
+    if isinstance(source, AcousticModel):
+        return {"type": "model", **_of_model(source)}
+    path = Path(source)
+    if source == DEFAULT_MODEL or path.is_dir():
+        return {"type": "model", "format": "sphinx", **_of_model(load_model(source))}
     if not path.exists():
         raise GraphcError(f"no such file; give a graph, a model, a Sphinx folder or {DEFAULT_MODEL}", path)
     if (kind := archive_kind(path)) is None:

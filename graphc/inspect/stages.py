@@ -13,7 +13,7 @@ from decoder.units import Position, Units
 from graphc.context.expand import look_up
 from graphc.context.transducer import PhoneInContext, Transducer, context_transducer
 from graphc.fst import ArrayFst
-from graphc.grammar import Grammar
+from graphc.grammar.model import Grammar
 from graphc.grammar.transducer import grammar_transducer
 from graphc.inspect.dot import Label
 from graphc.inspect.machines import EPSILON, Machine, probability

@@ -8,7 +8,7 @@ import numpy as np
 from decoder.graph import FST_ARC
 from decoder.search.stack.tree import START, Pools, Tree
 from graphc.fst import ArrayFst
-from graphc.lexicon import Pronunciation
+from graphc.lexicon.pronunciation import Pronunciation
 from graphc.lexicon.transducer import lexicon_transducer
 from graphc.parts import Parts
 from graphc.stack.acoustics import choose_acoustics, opening_symbol

@@ -15,8 +15,8 @@ from decoder.files import PathLike
 from decoder.search.stack.pruning import StackPruning
 from decoder.search.stack.search import StackSearch
 from decoder.word_graph import WordGraph
-from graphc.grammar import Grammar
 from graphc.grammar.arpa import read_arpa
+from graphc.grammar.model import Grammar
 from graphc.grammar.source import Source
 from graphc.parts import PHONE_LOOP, Parts
 from graphc.stack.compile import compile_tree
@@ -40,7 +40,7 @@ class Engine:
             )
         self._model, self._units, self._lm_weight = parts.model, parts.units, parts.lm_weight
         self._with_phones = with_phones
-        self.frame_rate = parts.model.front_end.frame_rate if parts.model else parts.tuning.frame_rate
+        self.frame_rate = parts.tuning.frame_rate
         self.language_model, grammar = _open(source, parts)
         self.words, self.tagger = self.language_model.words, grammar.tagger
         self.compiled = compile_tree(self.words, parts.pronounce(grammar), self.language_model.priors, parts)

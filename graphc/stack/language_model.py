@@ -48,7 +48,7 @@ class AskedModel:
         if missing := [part for part in ("words", "start", "advance", "costs") if not hasattr(model, part)]:
             raise GraphcError(
                 f"{name} is no language model, as it has no {', '.join(missing)}; "
-                "give a path, or an object that follows graphc.stack.LanguageModel"
+                "give a path, or an object that follows graphc.LanguageModel"
             )
         self.words, self.priors = checked_vocabulary(model, name)
 

@@ -1,7 +1,7 @@
 """Recognition by stack search, of whole recordings and score matrices."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from decoder.result import Hypothesis, Result
 from decoder.scores import in_blocks, is_score_file, read_scores
 from decoder.search.stack.pruning import StackPruning
 from decoder.search.stack.search import Outcome
-from graphc.grammar import Grammar
+from graphc.grammar.model import Grammar
 from graphc.options import CompileOptions
 from graphc.parts import Parts
 from graphc.stack.engine import Engine
@@ -29,9 +29,8 @@ _WIDENINGS = (1.0, 1.5, 2.25)  # a sentence's only ending may fall out of the be
 class StackRecognizer:
     """Decodes with a language model that is never compiled: a path, a `Grammar` or a `LanguageModel`.
 
-    `phones` asks for each word's phones. `beam` is in natural-log units; wider is slower and more accurate,
-    and infinity is an exact search. The other options are those of `CompileOptions`, whose `phones` is called
-    `phone_set` here. Any number of threads can share a recogniser.
+    `beam` is in natural-log units; wider is slower and more accurate, and infinity is an exact search.
+    The other `options` are those of `CompileOptions`. Any number of threads can share a recogniser.
     """
 
     def __init__(
@@ -39,18 +38,15 @@ class StackRecognizer:
         language_model: LanguageModel | Grammar | PathLike,
         *,
         nbest: int = 0,
-        phones: bool = False,
+        phone_times: bool = False,
         beam: float | None = None,
-        phone_set: PathLike | Sequence[str] | None = None,
-        **compile_options: Any,
+        **options: Any,
     ) -> None:
         if nbest < 0:
             raise GraphcError(f"nbest cannot be negative, but is {nbest}")
-        if not isinstance(phones, bool):
-            raise GraphcError("`phones` is True or False here; give a set of phones as `phone_set`")
-        parts = Parts(CompileOptions(phones=phone_set, **compile_options))
+        parts = Parts(CompileOptions(**options))
         self._pruning, self._nbest = StackPruning(parts.tuning.beam if beam is None else beam), nbest
-        self._engine = Engine(language_model, parts, phones)
+        self._engine = Engine(language_model, parts, phone_times)
         if not self._engine.language_model.priors.any():
             self._pruning = self._pruning.without_priors()
 

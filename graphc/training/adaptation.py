@@ -12,7 +12,7 @@ from decoder.acoustic.model import AcousticModel, load_model
 from decoder.errors import GraphcError, log
 from decoder.files import PathLike
 from graphc.corpus import read_corpus
-from graphc.lexicon import Lexicon
+from graphc.lexicon.lexicon import Lexicon
 from graphc.training.dataset import Dataset
 from graphc.training.mllr import Evidence, map_means, mllr
 from graphc.training.occupancy import FrameAligner
@@ -45,7 +45,7 @@ def adapt(
     """
     if method not in get_args(Method):
         raise GraphcError(f"method must be one of {', '.join(get_args(Method))}, not {method!r}")
-    path, original = checked_output(output), model if isinstance(model, AcousticModel) else load_model(model)
+    path, original = checked_output(output), load_model(model)
     compiler = TranscriptCompiler(original.units, lexicon=lexicon, g2p=g2p)
     with Workers(jobs, executor, scheduler) as workers:
         dataset = Dataset(corpus, read_corpus(corpus), compiler, original.front_end, workers)

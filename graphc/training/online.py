@@ -1,12 +1,14 @@
 """On-line adaptation: the means follow a speaker, utterance by utterance."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from decoder.acoustic.model import AcousticModel
+from decoder.acoustic.model import AcousticModel, load_model
 from decoder.errors import GraphcError, log
+from decoder.files import PathLike
+from graphc.lexicon.lexicon import Lexicon, Probabilities
 from graphc.training.mllr import Evidence, map_means, mllr
 from graphc.training.occupancy import FrameAligner
 from graphc.training.statistics import Accumulator
@@ -16,13 +18,21 @@ _MEMORY_FRAMES = 60_000.0  # the most that past speech can count for, so that a 
 
 
 class OnlineAdapter:
-    """One for each stream. `options` are `CompileOptions`, of which those about the lexicon matter."""
+    """One for each stream. The options are those of `CompileOptions`, for looking up what was said."""
 
-    def __init__(self, model: AcousticModel, **options: Any) -> None:
-        self.model = self._original = model
+    def __init__(
+        self,
+        model: AcousticModel | PathLike | None = None,
+        *,
+        lexicon: Lexicon | PathLike | Sequence[PathLike] = (),
+        probabilities: Probabilities = "best",
+        g2p: bool = False,
+    ) -> None:
+        self.model = self._original = model = load_model(model)
         self._aligner = FrameAligner.for_model(model)
-        lexical = {name: options[name] for name in ("lexicon", "probabilities", "g2p") if name in options}
-        self._compiler = TranscriptCompiler(model.units, **lexical)
+        self._compiler = TranscriptCompiler(
+            model.units, lexicon=lexicon, probabilities=probabilities, g2p=g2p
+        )
         self._evidence = Evidence(np.zeros(()), np.zeros(()))
 
     def update(self, features: np.ndarray, text: str) -> AcousticModel:

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 
 from decoder.errors import GraphcError
 from decoder.files import PathLike
-from graphc.lexicon import Lexicon
+from graphc.lexicon.lexicon import Lexicon
 
 TrainedContext = Literal["monophone", "diphone", "triphone", "word"]
 Normalization = Literal["utterance", "speaker", "sat"]

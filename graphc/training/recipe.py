@@ -14,7 +14,7 @@ from decoder.acoustic.model import AcousticModel
 from decoder.errors import log
 from decoder.files import PathLike
 from graphc.corpus import read_corpus
-from graphc.lexicon import DEFAULT_LEXICON, Lexicon, load_lexicon
+from graphc.lexicon.lexicon import DEFAULT_LEXICON, Lexicon, load_lexicon
 from graphc.training.checkpoint import Checkpoint, Draft
 from graphc.training.dataset import Dataset
 from graphc.training.inventory import RARE_FRAMES

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from decoder.acoustic.model import AcousticModel
+from decoder.acoustic.model import UNSAVED, AcousticModel
 from decoder.errors import GraphcError
 from decoder.files import PathLike
 
@@ -18,7 +18,7 @@ def checked_output(output: PathLike | None) -> Path | None:
 def saved(model: AcousticModel, path: Path | None) -> AcousticModel:
     """With the name and location by which a graph compiled for it will find it."""
     if path is None:
-        return replace(model, location="(not saved)")
+        return replace(model, location=UNSAVED)
     model = replace(model, name=path.stem, location=str(path.resolve()))
     model.save(path)
     return model

@@ -13,7 +13,7 @@ from decoder.errors import GraphcError
 from decoder.units import Topology
 from graphc.corpus import Utterance
 from graphc.grammar.transcript import read_transcript
-from graphc.lexicon import Lexicon
+from graphc.lexicon.lexicon import Lexicon
 from graphc.topology.shapes import DEFAULT, left_to_right, load_topologies
 from graphc.training.inventory import Inventory
 from graphc.training.options import TrainOptions

@@ -13,11 +13,11 @@ from decoder.errors import GraphcError, Location
 from decoder.graph import Graph
 from decoder.units import Units
 from graphc.compile import build_graph
-from graphc.grammar import Grammar
 from graphc.grammar.automaton import Automaton, word_symbols
 from graphc.grammar.determinize import optimize
+from graphc.grammar.model import Grammar
 from graphc.grammar.transcript import read_transcript
-from graphc.lexicon import Pronunciation
+from graphc.lexicon.pronunciation import Pronunciation
 from graphc.options import CompileOptions
 from graphc.parts import Parts
 from graphc.training.transitions import as_array, as_topologies

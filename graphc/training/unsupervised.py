@@ -33,7 +33,7 @@ _LONGEST_PIECE = 6000  # frames that the first pass takes at once
 
 def decode_adapted(
     recognizer: Recognizer,
-    inputs: Iterable[PathLike],
+    inputs: PathLike | Iterable[PathLike],
     *,
     jobs: int = 1,
     executor: Executor | None = None,

@@ -5,9 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from graphc.alignment import Aligner
+from graphc import Aligner, load_lexicon
 from graphc.cli import run
-from graphc.lexicon import load_lexicon
 
 EXAMPLES = Path(__file__).parents[2] / "examples"  # synthesized
 SENTENCES = {

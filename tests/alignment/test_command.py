@@ -10,9 +10,10 @@ import pytest
 import soundfile
 from praatio import textgrid
 
-from graphc.alignment import AlignedWord, Aligner, Alignment, Flag
+from graphc import Aligner, Alignment
 from graphc.alignment.formats import formatted
 from graphc.alignment.journal import JOURNAL, OutputFolder
+from graphc.alignment.result import AlignedWord, Flag
 
 
 @pytest.fixture

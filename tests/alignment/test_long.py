@@ -8,9 +8,8 @@ import pytest
 import soundfile
 
 from decoder.errors import GraphcError
-from graphc.alignment import Aligner
+from graphc import Aligner, Lexicon
 from graphc.alignment.graphs import GraphMaker
-from graphc.lexicon import Lexicon
 
 PHONES = "bdgkptaeiou_"
 WORDS = ["".join(letters) for letters in product("bdgkpt", "aeiou", repeat=2)]

@@ -7,9 +7,8 @@ from decoder.acoustic.features import FrontEnd
 from decoder.acoustic.mixtures import GaussianMixtures
 from decoder.acoustic.model import AcousticModel, load_model
 from decoder.errors import GraphcError
-from graphc.alignment import Aligner
+from graphc import Aligner, Lexicon
 from graphc.context.inventory import untied_units
-from graphc.lexicon import Lexicon
 from graphc.topology.shapes import load_topologies
 
 LETTERS = ["<blank>", "|", *"abcdefghijklmnopqrstuvwxyz'"]

@@ -10,7 +10,7 @@ from praatio import textgrid
 
 from decoder.acoustic.model import load_model
 from decoder.errors import GraphcError
-from graphc.alignment import Aligner
+from graphc import Aligner
 from graphc.alignment.recording import Recording
 from graphc.corpus import read_corpus
 

@@ -11,9 +11,8 @@ from decoder.acoustic.model import default_dictionary_path, load_model
 from decoder.errors import GraphcError
 from decoder.graph import BOUNDARY_BITS, Boundary
 from decoder.recognizer import Recognizer
+from graphc import Lexicon, phrase_list, word_loop
 from graphc.compile import compile_graph
-from graphc.grammar import phrase_list, word_loop
-from graphc.lexicon import Lexicon
 
 WORDS = {"a": "A", "bee": "B C", "be": "B C", "cab": "C A B", "abba": "A B B A", "sea": "C"}
 POSITIONS = "IBES"

@@ -11,8 +11,8 @@ from compiler.walks import scores_for
 from decoder.errors import GraphcError
 from decoder.recognizer import Recognizer
 from decoder.search.forward import forward_backward
+from graphc import phrase_list, word_loop
 from graphc.compile import compile_graph
-from graphc.grammar import phrase_list, word_loop
 
 SENTENCES = ["a", "aa", "ab", "a a", "a b", "abb", "ba a", "b ab"]
 FRAMES = 6

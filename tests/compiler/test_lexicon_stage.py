@@ -7,9 +7,8 @@ from random import Random
 import pytest
 from compiler.walks import readings, spoken
 
+from graphc import Lexicon, phrase_list
 from graphc.compile import compile_graph
-from graphc.grammar import phrase_list
-from graphc.lexicon import Lexicon
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ from problems import problems
 from decoder.align import Clock, timed_words
 from decoder.search.path import Detail
 from decoder.search.reference import reference_viterbi
+from graphc import parse_grammar, word_loop
 from graphc.compile import compile_graph
-from graphc.grammar import parse_grammar, word_loop
 from graphc.plain import plain_graph
 
 ROUNDING = 0.02

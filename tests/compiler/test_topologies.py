@@ -7,9 +7,8 @@ from compiler.walks import paths, scores_for
 
 from decoder.errors import GraphcError
 from decoder.recognizer import Recognizer
+from graphc import Lexicon, phrase_list, word_loop
 from graphc.compile import compile_graph
-from graphc.grammar import phrase_list, word_loop
-from graphc.lexicon import Lexicon
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

@@ -15,8 +15,8 @@ from decoder.acoustic.model import default_dictionary_path
 from decoder.errors import GraphcError
 from decoder.graph import load_graph
 from decoder.recognizer import Recognizer
+from graphc import parse_grammar, word_loop
 from graphc.compile import compile_graph
-from graphc.grammar import parse_grammar, word_loop
 
 ROOT = Path(__file__).parents[2]
 LETTERS = ["_", "|", *"abcdefghijklmnopqrstuvwxyz0123456789"]

@@ -20,7 +20,7 @@ def sample(root):
 def test_version_1_graphs_and_models_still_decode(sample):
     graph, model = load_graph(sample), load_model(sample.with_suffix(".model"))
     features = np.random.default_rng(1).normal(0, 1.5, (30, 39))
-    result = Recognizer(graph, model, phones=True).decode_features(features)
+    result = Recognizer(graph, model, phone_times=True).decode_features(features)
     assert (result.text, round(result.cost)) == ("go go oh", 2237)
     assert [tag.text for tag in result.tags] == ["go"] * result.text.count("go")
     assert graph.tagger.match(["oh"]).probability == pytest.approx(0.125)

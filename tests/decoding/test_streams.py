@@ -24,7 +24,7 @@ def streamed(stream, audio, size):
     return results + stream.finish()
 
 
-@pytest.mark.parametrize("options", [{}, {"reject": True, "nbest": 2, "phones": True}])
+@pytest.mark.parametrize("options", [{}, {"reject": True, "nbest": 2, "phone_times": True}])
 def test_chunking_changes_nothing(commands, recordings, talk, options):
     recognizer = Recognizer(commands, **options)
     whole = streamed(recognizer.stream(), talk, len(talk))

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from decoder.errors import GraphcError
 from decoder.word_graph import WordGraph
-from graphc.grammar import determinize, generate, match, parse_grammar
+from graphc import generate, match, parse_grammar
+from graphc.grammar import determinize
 
 LONGEST = 4
 RULES = ("r", "s", "t")

@@ -8,7 +8,7 @@ import pytest
 
 from decoder.errors import GraphcError
 from decoder.word_graph import WordGraph
-from graphc.grammar import generate, load_grammar, match, parse_grammar
+from graphc import generate, load_grammar, match, parse_grammar
 from graphc.grammar.arpa import read_arpa
 
 SMALL = """\\data\\

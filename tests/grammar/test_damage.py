@@ -9,7 +9,7 @@ import pytest
 
 from decoder.tags import Tagger
 from decoder.word_graph import WordGraph
-from graphc.grammar import match, parse_grammar
+from graphc import match, parse_grammar
 
 ROUNDS = 400
 JSGF = """#JSGF V1.0 UTF-8;

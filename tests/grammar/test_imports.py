@@ -1,7 +1,7 @@
 import pytest
 
 from decoder.errors import GraphcError
-from graphc.grammar import all_sentences, load_grammar, match
+from graphc import all_sentences, load_grammar, match
 
 FILES = {
     "lib/one.gram": "grammar lib.one; public <r> = one <own>; <own> = mine; public <only> = only;",

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from decoder.errors import GraphcError
-from graphc.grammar import Tag, all_sentences, check_grammar, generate, load_grammar, match, parse_grammar
+from decoder.tags import Tag
+from graphc import all_sentences, check, generate, load_grammar, match, parse_grammar
 
 
 def sentences(text, **options):
@@ -215,7 +216,7 @@ def test_errors_give_place_and_cause(text, column, cause):
 def test_check_reports_each_problem_once(tmp_path):
     lines = ["public <a> = (x;", "<b> = <a> y", "<c> = <b> <nope> <nope>;", "public <d> = l <d> r | <c>;"]
     (tmp_path / "g.gram").write_text("\n".join(lines))
-    problems = check_grammar(tmp_path / "g.gram")
+    problems = check(tmp_path / "g.gram")
     assert [problem.where.line for problem in problems] == [1, 2, 3, 4]
     with pytest.raises(GraphcError, match=r"never closed .and 3 more"):
         load_grammar(tmp_path / "g.gram")

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from decoder.errors import GraphcError
-from graphc.grammar import all_sentences, load_grammar, match, parse_grammar, phrase_list, word_loop
+from graphc import all_sentences, load_grammar, match, parse_grammar, phrase_list, word_loop
 
 FSG = """# a comment
 FSG_BEGIN <lamp>

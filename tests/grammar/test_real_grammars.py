@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from graphc.grammar import check_grammar, generate, load_grammar, match
+from graphc import check, generate, load_grammar, match
 
 ROOT = Path(__file__).parents[2]
 # What the messages must name, for the files that cannot be used.
@@ -31,7 +31,7 @@ def test_public_grammars_by_verdict(corpora):
             assert grammar.kind == "jsgf", path
             assert all(match(grammar, sentence) for sentence in generate(grammar, 10, seed=0)), path
         else:
-            messages = "\n".join(map(str, check_grammar(path)))
+            messages = "\n".join(map(str, check(path)))
             assert all(cause in messages for cause in CAUSES[path.name]), messages
 
 

@@ -8,10 +8,10 @@ import pytest
 
 from decoder.errors import GraphcError
 from decoder.lattice.lattice import LATTICE_ARC, Lattice
+from graphc import draw, phrase_list, word_loop
 from graphc.cli import run
 from graphc.compile import compile_graph
-from graphc.grammar import phrase_list, word_loop
-from graphc.inspect import draw, svg_of
+from graphc.inspect.drawing import svg_of
 
 
 @pytest.fixture
@@ -116,7 +116,7 @@ def test_neighbourhoods_reach_both_ways():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"path": "x.gif"}, "'gif'; use .svg"),
+        ({"output": "x.gif"}, "'gif'; use .svg"),
         ({"stage": "HC"}, "one of G, L"),
         ({"state": 9}, "states 0 to 1, and no state 9"),
         ({"word": "goo"}, "did you mean go"),

@@ -13,10 +13,10 @@ from decoder.acoustic.audio import read_audio
 from decoder.acoustic.model import load_model
 from decoder.acoustic.scorer import Scorer
 from decoder.recognizer import Recognizer
+from graphc import parse_grammar, word_loop
 from graphc.cli import run
 from graphc.compile import compile_graph
 from graphc.export import as_fst, export_graph
-from graphc.grammar import parse_grammar, word_loop
 
 ROOT = Path(__file__).parents[2]
 

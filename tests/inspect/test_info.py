@@ -6,10 +6,9 @@ import sys
 import pytest
 
 from decoder.acoustic.model import load_model
+from graphc import info, phrase_list
 from graphc.cli import run
 from graphc.compile import compile_graph
-from graphc.grammar import phrase_list
-from graphc.inspect import info
 
 
 @pytest.fixture(scope="module")

@@ -9,9 +9,10 @@ from pathlib import Path
 import pytest
 
 from decoder.errors import GraphcError, Location
-from graphc.lexicon import Lexicon, load_lexicon, unknown_words_error
+from graphc import Lexicon, load_lexicon
 from graphc.lexicon.arpabet import PHONES
 from graphc.lexicon.pronunciation import SilenceHabits
+from graphc.lexicon.unknown import unknown_words_error
 
 MIXED = """\
 ;;; a comment
@@ -191,7 +192,7 @@ def test_one_error_names_every_unknown_word():
 
 
 def test_lookups_do_not_import_numba():
-    code = "import sys, graphc.lexicon as l; l.load_lexicon().lookup('a'); sys.exit('numba' in sys.modules)"
+    code = "import sys, graphc; graphc.load_lexicon().lookup('a'); sys.exit('numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 

@@ -8,8 +8,10 @@ import pytest
 
 from decoder.archive import read_archive, write_archive
 from decoder.errors import GraphcError
-from graphc.lexicon import Lexicon, load_lexicon
-from graphc.lexicon.g2p import cache, guesser_for, train_guesser
+from graphc import Lexicon, load_lexicon
+from graphc.lexicon.g2p import cache
+from graphc.lexicon.g2p.cache import guesser_for
+from graphc.lexicon.g2p.guesser import train_guesser
 from graphc.lexicon.g2p.ngram import estimate
 
 SOUNDS = {"sh": "SH", "x": "K S", "t": "T", "m": "M", "a": "AE1", "oo": "UW1", "i": "IH1"}

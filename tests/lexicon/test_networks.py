@@ -5,10 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from decoder.errors import GraphcError
-from graphc.lexicon import Lexicon, load_lexicon, spell
+from graphc import Lexicon, load_lexicon
 from graphc.lexicon.arpabet import PHONES
 from graphc.lexicon.network import arcs_of
 from graphc.lexicon.pronunciation import END
+from graphc.lexicon.spelling import spell
 
 IPA = ["j", "y", "r", "ɹ", "ə", "ʌ", "ɪ", "ʃ", "ɛ", "s", "t", "d", "t͡ʃ", "a", "ʊ", "b"]
 

@@ -12,11 +12,9 @@ from problems import NUM_PDFS, PHONES, problems, random_problem
 from decoder.align import Clock, timed_words
 from decoder.search.path import NO_PRUNING, Detail
 from decoder.search.tokens import TokenSearch
+from graphc import Lexicon, StackRecognizer, parse_grammar
 from graphc.compile import compile_graph
 from graphc.context.inventory import untied_units
-from graphc.grammar import parse_grammar
-from graphc.lexicon import Lexicon
-from graphc.stack import StackRecognizer
 from graphc.topology.shapes import left_to_right
 
 ROUNDING = 0.02
@@ -33,8 +31,7 @@ def token_passing(grammar, options, scores):
 def agree(grammar, options, scores):
     """Assert equal costs. Returns whether words and times are equal too, as they are except in a tie."""
     expected = token_passing(grammar, options, scores)
-    options = {"phone_set" if name == "phones" else name: value for name, value in options.items()}
-    result = StackRecognizer(grammar, beam=math.inf, phones=True, **options).decode_scores(scores, 1)
+    result = StackRecognizer(grammar, beam=math.inf, phone_times=True, **options).decode_scores(scores, 1)
     if expected is None:
         assert result.status == "no_match"
         return None

@@ -8,9 +8,8 @@ import pytest
 
 from decoder.errors import GraphcError
 from decoder.search.stack.search import SENTENCE_END
-from graphc.grammar import parse_grammar
+from graphc import StackRecognizer, parse_grammar
 from graphc.grammar.arpa import read_arpa
-from graphc.stack import StackRecognizer
 from graphc.stack.ngrams import NgramHistories
 
 

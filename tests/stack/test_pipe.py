@@ -8,8 +8,8 @@ import sys
 import pytest
 
 from decoder.errors import GraphcError
+from graphc import PipeLanguageModel, StackRecognizer
 from graphc.batch import decode_files
-from graphc.stack import PipeLanguageModel, StackRecognizer
 
 GREET = """print('{"words": ["a", "b"], "history": 2}', flush=True)\n"""
 

@@ -7,19 +7,17 @@ import pytest
 
 from decoder.errors import GraphcError
 from decoder.recognizer import Recognizer
+from graphc import Lexicon, StackRecognizer, word_loop
 from graphc.batch import decode_files
 from graphc.compile import compile_graph
 from graphc.corpus import read_table
-from graphc.grammar import word_loop
-from graphc.lexicon import Lexicon
-from graphc.stack import StackRecognizer
 from graphc.wer import error_rate
 
 
 def test_words_times_phones_and_tags_are_those_of_the_graph(root):
     grammar, files = root / "grammars/commands.gram", sorted((root / "examples").glob("*.wav"))
-    stack = pickle.loads(pickle.dumps(StackRecognizer(grammar, phones=True)))
-    graph = Recognizer(compile_graph(grammar), phones=True)
+    stack = pickle.loads(pickle.dumps(StackRecognizer(grammar, phone_times=True)))
+    graph = Recognizer(compile_graph(grammar), phone_times=True)
     for found, expected in zip(decode_files(stack, files, jobs=2), map(graph.decode, files), strict=True):
         assert found.words == expected.words != ()
         assert (found.id, found.rule, found.tags, found.end) == (
@@ -72,10 +70,9 @@ def test_bad_input_is_named(spelling, tmp_path):
     [
         ({"beam": 0}, "beam must be positive"),
         ({"nbest": -1}, "cannot be negative"),
-        ({"phones": ["A", "B"]}, "phone_set"),
-        ({"phone_set": ["A", "B"], "context": "triphone"}, "--phones with triphone units"),
+        ({"phones": ["A", "B"], "context": "triphone"}, "--phones with triphone units"),
         (
-            {"phone_set": ["A", "B"], "lexicon": Lexicon.from_dict({"ab": "(A | B) " * 30})},
+            {"phones": ["A", "B"], "lexicon": Lexicon.from_dict({"ab": "(A | B) " * 30})},
             '"ab" can be said in',
         ),
     ],

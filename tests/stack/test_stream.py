@@ -8,13 +8,12 @@ import pytest
 import soundfile
 
 from decoder.errors import GraphcError
-from graphc.grammar import word_loop
-from graphc.stack import StackRecognizer
+from graphc import StackRecognizer, word_loop
 
 
 @pytest.fixture
 def recognizer(spelling):
-    return StackRecognizer(word_loop(["a", "ab", "cab", "ba"]), phones=True, **spelling.options)
+    return StackRecognizer(word_loop(["a", "ab", "cab", "ba"]), phone_times=True, **spelling.options)
 
 
 def noisy(scores):

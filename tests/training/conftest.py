@@ -4,7 +4,7 @@ import pytest
 from training.synthetic import WORDS, write_corpus
 
 from decoder.errors import log
-from graphc.training import train
+from graphc import train
 
 
 @pytest.fixture(autouse=True)

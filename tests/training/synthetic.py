@@ -3,10 +3,9 @@
 import numpy as np
 import soundfile
 
-from graphc import Recognizer, compile_graph, error_rate
+from graphc import Recognizer, compile_graph, error_rate, word_loop
 from graphc.batch import decode_files
 from graphc.corpus import read_table
-from graphc.grammar import word_loop
 
 TONES = {"a": (300, 1500), "b": (450, 900), "c": (650, 2300), "d": (350, 2900), "e": (900, 1250)}
 WORDS = {"cab": "c a b", "bed": "b e d", "ace": "a c e", "dab": "d a b", "deb": "d e b", "bad": "b a d"}

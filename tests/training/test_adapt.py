@@ -8,10 +8,18 @@ import pytest
 from training.synthetic import recognizer, wer, write_corpus
 
 from decoder.acoustic.audio import read_audio
-from graphc import GraphcError, Recognizer, compile_graph, load_model, phrase_list
+from graphc import (
+    GraphcError,
+    OnlineAdapter,
+    Recognizer,
+    adapt,
+    compile_graph,
+    decode_adapted,
+    load_model,
+    phrase_list,
+)
 from graphc.cli import run
 from graphc.corpus import read_corpus
-from graphc.training import OnlineAdapter, adapt, decode_adapted
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -72,7 +80,7 @@ def test_results_keep_their_order_and_options_and_a_bad_file_fails_alone(plain, 
     np.save(tmp_path / "scores.npy", np.zeros((5, plain.graph.num_pdfs)))
     inputs = [held_out / "u004.wav", tmp_path / "gone.wav", held_out / "u000.wav", tmp_path / "scores.npy"]
     inputs.append(held_out / "u001.wav")
-    detailed = Recognizer(plain.graph, phones=True)
+    detailed = Recognizer(plain.graph, phone_times=True)
     results = list(decode_adapted(detailed, inputs))
     assert [result.id for result in results] == [path.stem for path in inputs]
     assert [result.status for result in results] == ["ok", "error", "ok", "error", "ok"]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from graphc.lexicon import Lexicon
+from graphc import Lexicon
 from graphc.topology.shapes import left_to_right
 from graphc.training.estimation import reestimate
 from graphc.training.inventory import Inventory

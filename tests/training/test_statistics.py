@@ -8,7 +8,7 @@ from brute_force import all_paths, hmm_sequence
 from problems import NUM_PDFS, tied_model
 
 from decoder.acoustic.mixtures import GaussianMixtures
-from graphc.lexicon import Lexicon
+from graphc import Lexicon
 from graphc.training.occupancy import VITERBI, FrameAligner, Occupancy
 from graphc.training.statistics import Accumulator
 from graphc.training.transcripts import TranscriptCompiler

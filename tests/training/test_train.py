@@ -14,10 +14,9 @@ import soundfile
 from training.synthetic import WORDS, recognizer, wer, write_corpus
 
 from decoder.acoustic.audio import read_audio
-from graphc import GraphcError, compile_graph, load_model, phrase_list
+from graphc import GraphcError, Lexicon, compile_graph, load_model, phrase_list, train
 from graphc.cli import run
-from graphc.lexicon import Lexicon
-from graphc.training import recipe, train
+from graphc.training import recipe
 from graphc.training.checkpoint import Checkpoint
 from graphc.training.flat_start import even_alignment
 from graphc.training.recordings import Recordings, read_recording
