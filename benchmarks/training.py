@@ -33,7 +33,8 @@ from graphc import (
     train,
 )
 from graphc.batch import decode_files
-from graphc.corpus import read_corpus, read_table
+from graphc.corpus import read_corpus
+from graphc.tables import read_table
 
 AN4_MODELS: dict[str, dict[str, Any]] = {
     "default": {},

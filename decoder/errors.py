@@ -1,7 +1,7 @@
 """The one exception for bad input, and the logger that carries warnings and notices."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
@@ -42,6 +42,11 @@ class GraphcError(Exception):
             return self.cause
         excerpt = f"\n{self.where.excerpt()}" if self.where.text else ""
         return f"{self.where}: {self.cause}{excerpt}"
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise GraphcError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
 
 
 @contextmanager

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from decoder.archive import read_archive, write_archive
-from decoder.errors import GraphcError
 from decoder.files import PathLike
+from decoder.matrices import checked_matrix, take_columns
 from decoder.notebook import notebook_picture
 from decoder.tags import Tagger
 from decoder.word_graph import WordGraph, arc_sources
@@ -102,13 +102,7 @@ class Graph:
 
     def select_columns(self, scores: np.ndarray) -> np.ndarray:
         """From log-likelihoods of all pdfs, [frames, num_pdfs], take the columns that the search reads."""
-        if scores.ndim != 2 or scores.shape[1] != self.num_pdfs or scores.dtype.kind not in "fiu":
-            raise GraphcError(
-                f"the scores are {scores.dtype} of shape {scores.shape}, but this graph needs numbers of "
-                f"shape (frames, {self.num_pdfs}): one row a frame, one column a pdf or token"
-            )
-        with np.errstate(over="ignore", invalid="ignore"):
-            return np.ascontiguousarray(scores[:, self.pdfs], np.float32)
+        return take_columns(checked_matrix(scores, self.num_pdfs), self.pdfs)
 
     def save(self, path: PathLike) -> None:
         arrays = {name: getattr(self, name).view("<u4") for name in _RECORDS}

@@ -1,7 +1,6 @@
 """Recognition: a graph and a model that any number of threads share."""
 
 import math
-import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -11,19 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from decoder.acoustic.audio import as_audio, audio_blocks
 from decoder.acoustic.live import LiveFeatures
 from decoder.acoustic.model import DEFAULT_MODEL, UNSAVED, AcousticModel, load_model
 from decoder.align import Clock
+from decoder.base_recognizer import BaseRecognizer, Blocks
 from decoder.endpoint import Endpointing
-from decoder.errors import GraphcError, naming
+from decoder.errors import GraphcError
 from decoder.files import PathLike
 from decoder.graph import Graph, load_graph
 from decoder.joining import join_results
+from decoder.matrices import checked_matrix
 from decoder.options import DecodeOptions
 from decoder.rejection import garbage_pdfs
 from decoder.result import Result
-from decoder.scores import FeatureScorer, Scores, from_matrix, in_blocks, is_score_file, read_scores
+from decoder.scores import FeatureScorer, Scores, from_matrix, in_blocks
 from decoder.stream import Adapter, Stream
 from decoder.utterance import UtteranceDecoder, utterance_decoder, with_tags
 
@@ -32,7 +32,7 @@ LONG_SECONDS = 60  # longer recordings are cut at pauses
 _WIDENINGS = (1.0, 2.0, 4.0)
 
 
-class Recognizer:
+class Recognizer(BaseRecognizer):
     """Decodes recordings or score matrices on a graph. `options` are those of `DecodeOptions`.
 
     The model is the one that the graph was compiled for, unless an adapted copy of it is given.
@@ -57,19 +57,6 @@ class Recognizer:
     def _scorer(self) -> FeatureScorer:
         return FeatureScorer(self.graph, self.model, self.options.needs_lattice)
 
-    def decode(self, audio: PathLike | np.ndarray, sample_rate: int | None = None) -> Result:
-        """Recognise an audio file, a `.npy` score file, or samples (at the model's rate unless told)."""
-        if not isinstance(audio, str | os.PathLike):
-            rate = self.model.front_end.sample_rate
-            samples = as_audio(audio, sample_rate or rate, rate).samples
-            return self._decode_audio(lambda: iter(np.array_split(samples, 1 + len(samples) // (10 * rate))))
-        with naming(audio):
-            if is_score_file(audio):
-                result = self.decode_scores(read_scores(audio))
-            else:
-                result = self._decode_audio(lambda: audio_blocks(audio, self.model.front_end.sample_rate))
-        return replace(result, id=Path(audio).stem, message=result.message and f"{audio}: {result.message}")
-
     def decode_features(self, features: np.ndarray, duration: float | None = None) -> Result:
         """Recognise [frames, dimension] features, as the model's front end makes them."""
         rate = self.model.front_end.frame_rate
@@ -77,8 +64,7 @@ class Recognizer:
 
     def decode_scores(self, scores: np.ndarray, frame_rate: float | None = None) -> Result:
         """Recognise [frames, pdfs] log-likelihoods, or a CTC model's log-probabilities."""
-        graph, scores = self.graph, np.asarray(scores)
-        graph.select_columns(scores[:1] if scores.ndim == 2 else scores)
+        graph, scores = self.graph, checked_matrix(scores, self.graph.num_pdfs)
         rate = frame_rate or graph.metadata.get("frame_rate", 100.0)
         has_units = "model" in graph.metadata and self.options.needs_lattice
         garbage = garbage_pdfs(self.model.units) if has_units else slice(None)
@@ -94,27 +80,17 @@ class Recognizer:
         adapter: Adapter | None = None,
     ) -> Stream:
         """A light decoder for one source of live audio."""
-        utterance, live = (
-            utterance_decoder(self.graph, self.options),
-            LiveFeatures(self.model.front_end, sample_rate),
-        )
+        utterance = utterance_decoder(self.graph, self.options)
+        live = LiveFeatures(self.model.front_end, sample_rate)
         return Stream(utterance, live, self._scorer, endpointing or Endpointing(), adapter)
 
-    def _decode_audio(self, read: Callable[[], Iterator[np.ndarray]]) -> Result:
-        front_end, blocks = self.model.front_end, read()
-        head, length = [np.empty(0, np.float32)], 0
-        while length <= LONG_SECONDS * front_end.sample_rate and (block := next(blocks, None)) is not None:
+    def _decode_audio(self, read: Blocks) -> Result:
+        blocks, head, length, longest = read(), [], 0, LONG_SECONDS * self.model.front_end.sample_rate
+        for block in blocks:
             head.append(block)
-            length += len(block)
-        if length > LONG_SECONDS * front_end.sample_rate:
-            if result := self._decode_in_parts(chain(head, blocks)):
-                return result
-            head = list(read())
-        samples = np.concatenate(head)
-        cepstra, duration = front_end.cepstra(samples), len(samples) / front_end.sample_rate
-        if not front_end.audible_frames(cepstra).any():
-            return Result(status="no_match", end=duration, message="the audio is silent")
-        return self.decode_features(front_end.add_deltas(cepstra - front_end.mean(cepstra)), duration)
+            if (length := length + len(block)) > longest:
+                return self._decode_in_parts(chain(head, blocks)) or super()._decode_audio(read)
+        return super()._decode_audio(lambda: iter(head))
 
     def _decode_in_parts(self, blocks: Iterator[np.ndarray]) -> Result | None:
         """None if the parts do not make one sentence of the grammar, which must then be searched whole."""
@@ -124,7 +100,7 @@ class Recognizer:
         if graph.metadata.get("kind") == "arpa":
             return joined
         is_sentence = graph.grammar and graph.grammar.cost([word.word for word in joined.words]) < math.inf
-        return with_tags(joined, graph) if is_sentence and joined.words else None
+        return with_tags(joined, graph.tagger) if is_sentence and joined.words else None
 
     def _search(self, frames: np.ndarray, score: Callable[[np.ndarray], Scores], clock: Clock) -> Result:
         try:

@@ -1,7 +1,6 @@
 """Scores for a search: computed from features, or taken from a matrix that the user brings."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +8,10 @@ import numpy as np
 from decoder.acoustic.audio import read_audio
 from decoder.acoustic.model import AcousticModel, load_model
 from decoder.acoustic.scorer import Scorer
-from decoder.errors import GraphcError
 from decoder.files import PathLike
 from decoder.graph import Graph
 from decoder.rejection import garbage_pdfs
 
-SUFFIX = ".npy"
 BLOCK_FRAMES = 128  # long enough to repay loading the Gaussians, short enough to stay in cache
 
 
@@ -52,20 +49,3 @@ def from_matrix(graph: Graph, garbage: np.ndarray | slice, matrix: np.ndarray) -
 
 def in_blocks(frames: np.ndarray) -> Iterator[np.ndarray]:
     return (frames[start : start + BLOCK_FRAMES] for start in range(0, len(frames), BLOCK_FRAMES))
-
-
-def is_score_file(path: PathLike) -> bool:
-    return Path(path).suffix.lower() == SUFFIX
-
-
-def read_scores(path: PathLike) -> np.ndarray:
-    """[frames, pdfs], mapped rather than read. A leading batch axis of one is dropped."""
-    try:
-        scores = np.lib.format.open_memmap(path, mode="r")
-    except OSError as error:
-        raise GraphcError(f"cannot read this file: {error.strerror}", path) from None
-    except Exception as error:  # the header is parsed as Python, which can fail in many ways
-        raise GraphcError(
-            f"this is no whole .npy matrix of numbers ({error}); save it with numpy.save", path
-        ) from None
-    return scores[0] if scores.ndim == 3 and len(scores) == 1 else scores

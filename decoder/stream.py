@@ -32,13 +32,8 @@ class Stream:
         endpointing: Endpointing,
         adapter: Adapter | None,
     ) -> None:
-        self._utterance, self._scorer, self._endpointing, self._adapter = (
-            utterance,
-            scorer,
-            endpointing,
-            adapter,
-        )
-        self._live = live
+        self._utterance, self._live, self._scorer = utterance, live, scorer
+        self._endpointing, self._adapter = endpointing, adapter
         self._start: int | None = None  # the first frame of the utterance under way
         self._features: list[np.ndarray] = []  # of that utterance, for the adapter
         self._last_features: np.ndarray | None = None

@@ -1,6 +1,6 @@
 """Which HMM stands for each phone in each context: all that the compiler needs of a model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, Literal, get_args
@@ -45,6 +45,20 @@ class Topology:
             frontier = self.transitions[frontier].any(axis=0) & ~reached
             reached = reached | frontier
         _require(self.exit[reached].any(), "a topology has no path from its entry to its exit")
+
+
+def transition_array(topologies: Sequence[Topology], most_states: int = 0) -> np.ndarray:
+    """[topologies, most states + 1, most states + 1]. The last row enters, and the last column leaves.
+
+    A topology with more than `most_states`, if that is given, is left as zeros.
+    """
+    size = (most_states or max(topology.num_states for topology in topologies)) + 1
+    array = np.zeros((len(topologies), size, size))
+    for matrix, topology in zip(array, topologies, strict=True):
+        if (n := topology.num_states) < size:
+            matrix[-1, :n], matrix[:n, -1] = topology.entry, topology.exit
+            matrix[:n, :n] = topology.transitions
+    return array
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from decoder.result import Result
 from decoder.scores import Scores
 from decoder.search.path import Detail, Path
 from decoder.search.tokens import TokenSearch
+from decoder.tags import Tagger
 
 
 class UtteranceDecoder:
@@ -31,7 +32,7 @@ class UtteranceDecoder:
     def finish(self, clock: Clock) -> Result | None:
         """None if no path ends in a final state."""
         path = self.search.best_path()
-        return with_tags(self._result(path, clock), self.graph) if path else None
+        return with_tags(self._result(path, clock), self.graph.tagger) if path else None
 
     def _result(self, path: Path, clock: Clock) -> Result:
         return Result(words=timed_words(self.graph, path, clock, self.search.detail), cost=path.cost)
@@ -45,8 +46,8 @@ def utterance_decoder(graph: Graph, options: DecodeOptions) -> UtteranceDecoder:
     return LatticeDecoder(graph, options)
 
 
-def with_tags(result: Result, graph: Graph) -> Result:
+def with_tags(result: Result, tagger: Tagger | None) -> Result:
     """Tags would drift like word labels in the graph, so the words are parsed again instead."""
     words = [word.word for word in result.words]
-    match = graph.tagger.match(words) if graph.tagger and result.status == "ok" else None
+    match = tagger.match(words) if tagger and result.status == "ok" else None
     return replace(result, rule=match.rule, tags=match.tags) if match else result

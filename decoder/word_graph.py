@@ -11,7 +11,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from decoder.errors import GraphcError
+
 EPSILON = 0
+MOST_ARCS = 2**31 - 1
 
 _ARRAY_TYPES = {
     "first_arc": np.int32,
@@ -115,8 +118,7 @@ class WordGraph:
         sources, arc_word = np.asarray(sources, np.int64), np.asarray(arc_word, np.int32)
         final_cost = np.asarray(final_cost, np.float32)
         order = np.argsort(sources * len(words) + arc_word, kind="stable")
-        first_arc = np.zeros(len(final_cost) + 1, np.int32)
-        np.cumsum(np.bincount(sources, minlength=len(final_cost)), out=first_arc[1:])
+        first_arc = first_arcs(np.bincount(sources, minlength=len(final_cost)))
         targets, costs = np.asarray(arc_target, np.int32), np.asarray(arc_cost, np.float32)
         return cls(tuple(words), first_arc, arc_word[order], targets[order], costs[order], final_cost)
 
@@ -138,6 +140,23 @@ class WordGraph:
         if has_cycle(sources[is_epsilon], graph.arc_target[is_epsilon], graph.num_states):
             raise ValueError("the grammar has a cycle of epsilon arcs")
         return graph
+
+
+def check_size(num_arcs: int) -> None:
+    """Arcs are numbered in 32 bits, beyond which kernels would write out of bounds."""
+    if num_arcs > MOST_ARCS:
+        raise GraphcError(
+            f"this graph could have {num_arcs:,} arcs, and the limit is {MOST_ARCS:,}; use a smaller grammar "
+            "or topology, or --search stack"
+        )
+
+
+def first_arcs(counts: np.ndarray) -> np.ndarray:
+    """Where each state's arcs begin, and where the last one's end, from how many each has."""
+    check_size(int(counts.sum(dtype=np.int64)))
+    first_arc = np.zeros(len(counts) + 1, np.int32)
+    np.cumsum(counts, dtype=np.int32, out=first_arc[1:])
+    return first_arc
 
 
 def arc_sources(first_arc: np.ndarray) -> np.ndarray:

@@ -4,22 +4,18 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
 
+from decoder.base_recognizer import BaseRecognizer
 from decoder.errors import GraphcError
 from decoder.files import PathLike
 from decoder.result import Result
-from graphc.corpus import find_inputs
+from graphc.inputs import find_inputs
 from graphc.progress import progress
 from graphc.workers import Workers
 
 
-class FileDecoder(Protocol):
-    def decode(self, audio: PathLike, /) -> Result: ...
-
-
 def decode_files(
-    recognizer: FileDecoder,
+    recognizer: BaseRecognizer,
     inputs: PathLike | Iterable[PathLike],
     *,
     jobs: int = 1,
@@ -29,12 +25,13 @@ def decode_files(
     """One result for each file, and for each file in a folder. A bad file gives status "error"."""
     files = find_inputs(inputs)
     with Workers(jobs, executor, scheduler) as workers, progress("decoding", len(files)) as advance:
-        for result in workers.map(_decode_one, recognizer, files):
+        tasks = ((name, workers.path_to(path)) for name, path in files)
+        for result in workers.map(_decode_one, recognizer, tasks):
             advance()
             yield result
 
 
-def _decode_one(recognizer: FileDecoder, file: tuple[str, Path]) -> Result:
+def _decode_one(recognizer: BaseRecognizer, file: tuple[str, Path]) -> Result:
     name, path = file
     try:
         return replace(recognizer.decode(path), id=name)

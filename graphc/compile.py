@@ -13,12 +13,12 @@ from decoder.graph import Graph
 from decoder.layout import lay_out
 from graphc.context.expand import expand_context
 from graphc.describe import describe
-from graphc.fst import ArrayFst, size_of
+from graphc.fst import ArrayFst, compose, determinize, minimize, size_of
 from graphc.grammar.model import Grammar
 from graphc.grammar.transducer import grammar_transducer
 from graphc.lexicon.pronunciation import Pronunciation
 from graphc.lexicon.transducer import lexicon_transducer
-from graphc.optimize import compose, determinize, link_directly, merge_equivalent_states, minimize
+from graphc.optimize import link_directly, merge_equivalent_states
 from graphc.options import CompileOptions
 from graphc.parts import Parts
 from graphc.topology.expand import expand_hmms
@@ -91,7 +91,7 @@ def _refuse_if_huge(grammar: Grammar, pronunciations: Sequence[Sequence[Pronunci
     """A few lines of JSGF can mean millions of words, and OpenFst cannot be stopped once it has begun."""
     if not grammar.tagger:  # sources without rules are as large as their files
         return
-    lengths = np.array([sum(len(each.network or each.phones) for each in said) for said in pronunciations])
+    lengths = np.array([sum(len(each.arc_phones) for each in said) for said in pronunciations])
     G = grammar.acceptor
     spelled_out = np.unique(G.arc_target.astype(np.int64) * len(lengths) + G.arc_word) % len(lengths)
     if (phones := int(lengths[spelled_out].sum())) > _MOST_PHONES:

@@ -1,9 +1,7 @@
-"""Folders of recordings, their transcripts, and the ids that name them."""
+"""A corpus: a folder of recordings, paired with their transcripts and speakers."""
 
-import os
-import unicodedata
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +9,10 @@ from typing import NamedTuple
 from decoder.acoustic.audio import AUDIO_SUFFIXES
 from decoder.errors import GraphcError, Location
 from decoder.files import PathLike
+from decoder.matrices import SCORE_SUFFIX
 from decoder.text import read_text
+from graphc.inputs import distinct_ids, files_below, free_id, stem_of
+from graphc.tables import SPEAKERS, TEXTS, Tables, only_value
 
 _TRANSCRIPT_SUFFIXES = (".lab", ".txt")  # where there are both, .lab is the one prepared for alignment
 
@@ -35,14 +36,6 @@ class Corpus:
     problems: tuple[Problem, ...]  # sorted by id; none of these is among the utterances
 
 
-class _Row(NamedTuple):
-    value: str
-    location: Location
-
-
-_Table = dict[str, list[_Row]]
-
-
 def read_corpus(folder: PathLike, *, scores: bool = False) -> Corpus:
     """Pair recordings with their lines in a Kaldi-style `text`, or with `.lab` or `.txt` files beside them.
 
@@ -54,14 +47,14 @@ def read_corpus(folder: PathLike, *, scores: bool = False) -> Corpus:
         raise GraphcError(
             "a corpus is a folder, and this is a file" if root.exists() else "no such folder", root
         )
-    files = _files_below(root)
-    kind, suffixes = ("score matrix", {".npy"}) if scores else ("audio", set(AUDIO_SUFFIXES))
+    files = files_below(root)
+    kind, suffixes = ("score matrix", {SCORE_SUFFIX}) if scores else ("audio", set(AUDIO_SUFFIXES))
     recordings = [path for path in files if path.suffix.lower() in suffixes]
     if not recordings:
         raise GraphcError(f"there is no {kind} ({', '.join(sorted(suffixes))}) in this folder", root)
     transcripts = _Transcripts(root, files)
     utterances, problems = [], []
-    ids = _distinct_ids(recordings)
+    ids = distinct_ids(recordings)
     for name, audio in zip(ids, recordings, strict=True):
         try:
             utterances.append(
@@ -79,34 +72,11 @@ def read_corpus(folder: PathLike, *, scores: bool = False) -> Corpus:
     problems += [Problem(each.id, shared[each.id]) for each in utterances if each.id in shared]
     taken = {name.casefold() for name in ids}
     for name, location in transcripts.unclaimed():
-        problems.append(Problem(_free_id(name, taken), GraphcError(f'"{name}" has no recording', location)))
+        problems.append(Problem(free_id(name, taken), GraphcError(f'"{name}" has no recording', location)))
     return Corpus(
         tuple(sorted((each for each in utterances if each.id not in shared), key=lambda each: each.id)),
         tuple(sorted(problems, key=lambda each: each.id)),
     )
-
-
-def read_table(path: PathLike) -> dict[str, str]:
-    """The lines `ID words` of a file. An id may have no words, but only one line."""
-    return {name: _only_value(name, rows) for name, rows in _read_rows(path).items()}
-
-
-def find_inputs(paths: PathLike | Iterable[PathLike]) -> list[tuple[str, Path]]:
-    """Give each file an id, after replacing folders by the audio and `.npy` files below them.
-
-    A missing file is kept, so that it fails alone when it is read. A file named twice is listed once.
-    """
-    found: dict[str, Path] = {}
-    for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
-        files = [path]
-        if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
-            files = [file for file in _files_below(path) if file.suffix.lower() in {*AUDIO_SUFFIXES, ".npy"}]
-            if not files:
-                raise GraphcError("there is no audio and no .npy file in this folder", path)
-        for file in files:
-            found.setdefault(str(file.absolute()), file)
-    inputs = list(found.values())
-    return list(zip(_distinct_ids(inputs), inputs, strict=True))
 
 
 class _Transcripts:
@@ -114,10 +84,12 @@ class _Transcripts:
 
     def __init__(self, root: Path, files: Collection[Path]) -> None:
         self._root = root
-        self._texts = {path.parent: self._table(path) for path in files if path.name == "text"}
-        self._speakers = {path.parent: self._table(path) for path in files if path.name == "utt2spk"}
+        self._texts = Tables(path for path in files if path.name == TEXTS)
+        self._speakers = Tables(path for path in files if path.name == SPEAKERS)
+        if error := self._texts.errors.get(root) or self._speakers.errors.get(root):
+            raise error
         self._beside = {
-            (path.parent, _stem(path)): path
+            (path.parent, stem_of(path)): path
             for suffix in reversed(_TRANSCRIPT_SUFFIXES)
             for path in files
             if path.suffix.lower() == suffix
@@ -130,11 +102,11 @@ class _Transcripts:
         return bool(self._texts or self._beside)
 
     def text(self, name: str, audio: Path) -> str:
-        if beside := self._beside.get((audio.parent, _stem(audio))):
+        if beside := self._beside.get((audio.parent, stem_of(audio))):
             self._claimed_files.add(beside)
-        if rows := self._rows(self._texts, name, audio):
+        if rows := self._texts.rows_of(name, audio):
             self._claimants[rows[0].location].append((name, audio))
-            return _only_value(name, rows)
+            return only_value(rows)
         if beside:
             return read_text(beside).strip()
         raise GraphcError(
@@ -144,9 +116,9 @@ class _Transcripts:
         )
 
     def speaker(self, name: str, audio: Path) -> str:
-        rows = self._rows(self._speakers, name, audio)
+        rows = self._speakers.rows_of(name, audio)
         folders = audio.relative_to(self._root).parts[:-1]
-        return (rows and _only_value(name, rows)) or "/".join(folders) or name
+        return (rows and only_value(rows)) or "/".join(folders) or name
 
     def claimed_twice(self) -> dict[str, GraphcError]:
         """Errors for recordings in different folders that one line could belong to."""
@@ -162,103 +134,12 @@ class _Transcripts:
         }
 
     def unclaimed(self) -> Iterable[tuple[str, Location]]:
-        for table in self._texts.values():
-            for name, rows in table.items() if isinstance(table, dict) else ():
-                if rows[0].location not in self._claimants:
-                    yield name, rows[0].location
+        for row in self._texts.first_rows():
+            if row.location not in self._claimants:
+                yield row.id, row.location
         # A .txt file is taken for a lost transcript only where such files are in use, and is no README.
         in_use = {path.suffix.lower() for path in self._claimed_files}
         for (_, stem), path in self._beside.items():
             is_note = stem.lower() in ("readme", "license", "licence")
             if path not in self._claimed_files and path.suffix.lower() in in_use and not is_note:
                 yield stem, Location(path)
-
-    def _table(self, path: Path) -> _Table | GraphcError:
-        """A sub-folder's unreadable table fails only the recordings that need it."""
-        try:
-            return _read_rows(path)
-        except GraphcError as error:
-            if path.parent == self._root:
-                raise
-            return error
-
-    def _rows(self, tables: dict[Path, _Table | GraphcError], name: str, audio: Path) -> list[_Row]:
-        for folder in audio.parents:
-            table = tables.get(folder, {})
-            if isinstance(table, GraphcError):
-                raise table
-            if not table:
-                continue
-            relative = unicodedata.normalize("NFC", audio.relative_to(folder).as_posix())
-            for key in (name, relative, relative.removesuffix(audio.suffix), _stem(audio)):
-                if key in table:
-                    return table[key]
-        return []
-
-
-def _read_rows(path: PathLike) -> _Table:
-    table: _Table = {}
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        if fields := line.split():
-            table.setdefault(fields[0], []).append(_Row(" ".join(fields[1:]), Location(path, number)))
-    return table
-
-
-def _only_value(name: str, rows: list[_Row]) -> str:
-    if len(rows) > 1:
-        raise GraphcError(f'the id "{name}" is already on line {rows[0].location.line}', rows[1].location)
-    return rows[0].value
-
-
-def _files_below(root: Path) -> list[Path]:
-    """Sorted, and without hidden files. Links to folders are followed, each folder once."""
-
-    def refuse(error: OSError) -> None:
-        raise GraphcError(f"cannot read this folder: {error.strerror}", error.filename)
-
-    files, visited = [], set()
-    for folder, subfolders, names in os.walk(root, onerror=refuse, followlinks=True):
-        if (real := os.path.realpath(folder)) in visited:
-            subfolders.clear()
-            continue
-        visited.add(real)
-        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
-        files += [Path(folder, name) for name in sorted(names) if not name.startswith(".")]
-    return files
-
-
-def _stem(path: Path) -> str:
-    return _as_id(path.stem)
-
-
-def _as_id(name: str) -> str:
-    """An id heads a line of text and names an output file, so it has no spaces."""
-    return "_".join(unicodedata.normalize("NFC", name).split()) or "_"
-
-
-def _distinct_ids(paths: Sequence[Path]) -> list[str]:
-    """Stems. Those that clash, even only in case, gain the folders and suffixes that tell them apart."""
-    ids = [_stem(path) for path in paths]
-    clashes: dict[str, list[int]] = defaultdict(list)
-    for index, stem in enumerate(ids):
-        clashes[stem.casefold()].append(index)
-    taken = {stem for stem, indices in clashes.items() if len(indices) == 1}
-    for indices in (indices for indices in clashes.values() if len(indices) > 1):
-        folders = [paths[index].parent.resolve() for index in indices]
-        common, sharing = Path(os.path.commonpath(folders)), Counter(folders)
-        for index, folder in zip(indices, folders, strict=True):
-            suffix = [paths[index].suffix[1:]] if sharing[folder] > 1 else []
-            ids[index] = _free_id(
-                _as_id("-".join([*folder.relative_to(common).parts, ids[index], *suffix])), taken
-            )
-    return ids
-
-
-def _free_id(wanted: str, taken: set[str]) -> str:
-    """`wanted`, numbered if need be. `taken` holds ids without case, and gains this one."""
-    name, number = wanted, 1
-    while name.casefold() in taken:
-        number += 1
-        name = f"{wanted}-{number}"
-    taken.add(name.casefold())
-    return name

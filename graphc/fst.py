@@ -1,4 +1,4 @@
-"""Weighted transducers as flat arrays, and their passage to and from pynini with no loop over arcs."""
+"""Weighted transducers as flat arrays, their passage to and from pynini, and the algebra that it does."""
 
 import struct
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ import pywrapfst
 
 from decoder.errors import GraphcError
 from decoder.graph import FST_ARC
-from decoder.word_graph import arc_sources
+from decoder.word_graph import arc_sources, first_arcs
 
 COST_STEP = 2.0**-10
 _LARGEST_COST = 1e7
@@ -55,9 +55,8 @@ class ArrayFst:
     def scaled(self, factor: float) -> "ArrayFst":
         """With every cost multiplied by `factor`, and rounded."""
         costs = np.append(self.arcs["cost"], self.final_cost[self.final_cost != np.inf])
-        if (
-            not (largest := float(np.abs(costs).max(initial=0))) * factor < _LARGEST_COST
-        ):  # OpenFst would never end
+        largest = float(np.abs(costs).max(initial=0))
+        if not largest * factor < _LARGEST_COST:  # OpenFst would never end
             raise GraphcError(
                 f"a cost of {largest:g} is absurd; check the weights of the grammar and lexicon"
             )
@@ -70,8 +69,7 @@ class ArrayFst:
         cls, start: int, sources: np.ndarray, arcs: np.ndarray, final_cost: np.ndarray
     ) -> "ArrayFst":
         """Group arcs, given in any order, by the state they leave."""
-        first_arc = np.zeros(len(final_cost) + 1, np.int32)
-        np.cumsum(np.bincount(sources, minlength=len(final_cost)), out=first_arc[1:])
+        first_arc = first_arcs(np.bincount(sources, minlength=len(final_cost)))
         return cls(start, first_arc, arcs[np.argsort(sources, kind="stable")], final_cost.astype(np.float32))
 
     @classmethod
@@ -95,6 +93,21 @@ class ArrayFst:
         sizes = _SIZES.pack(_UNALIGNED_VERSION, 0, _EXPANDED, self.start, self.num_states, self.num_arcs)
         data = b"".join([_NAMES, sizes, states.tobytes(), self.arcs.tobytes()])
         return pynini.Fst.from_pywrapfst(pywrapfst.Fst.read_from_string(data))
+
+
+def compose(left: ArrayFst, right: ArrayFst) -> pynini.Fst:
+    return pynini.compose(left.to_pynini().arcsort("olabel"), right.to_pynini().arcsort("ilabel"))
+
+
+def determinize(fst: pynini.Fst) -> pynini.Fst:
+    """In the tropical semiring, so each arc carries the best cost of the words still ahead."""
+    return pynini.determinize(fst, delta=COST_STEP)
+
+
+def minimize(fst: pynini.Fst) -> pynini.Fst:
+    """In place. Labels and weights are fused first, so that neither of them moves."""
+    fused = pynini.EncodeMapper(fst.arc_type(), encode_labels=True, encode_weights=True)
+    return fst.encode(fused).minimize(allow_nondet=True).decode(fused)
 
 
 def size_of(machine: Any) -> tuple[int, int]:
@@ -121,7 +134,7 @@ def split_by_incoming_label(fst: ArrayFst) -> ArrayFst:
     copies, target = np.unique(np.append(from_start << 32 | fst.arcs["input"], 0), return_inverse=True)
     original = ((copies >> 32) + fst.start) % fst.num_states
     counts = np.diff(fst.first_arc)[original]
-    first_arc = np.append(0, np.cumsum(counts)).astype(np.int32)
+    first_arc = first_arcs(counts)
     copied = np.arange(first_arc[-1]) + np.repeat(fst.first_arc[original] - first_arc[:-1], counts)
     arcs = fst.arcs[copied]
     arcs["target"] = target[copied]

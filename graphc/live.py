@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
@@ -15,41 +15,54 @@ from decoder.files import PathLike
 from decoder.recognizer import Recognizer
 from decoder.result import Result
 from decoder.stream import Adapter, Stream
-from graphc.corpus import find_inputs
+from graphc.inputs import find_inputs
+from graphc.workers import Workers
 
-Adapters = Callable[[], Adapter | None]  # a new one for each stream
+Adapters = Callable[[], Adapter]  # a new one for each stream
 
 _ERASE_LINE, _DIM, _NORMAL = "\r\x1b[K", "\x1b[2m", "\x1b[0m"
 
 
-def decode_pipe(recognizer: Recognizer, raw_rate: int | None, adapter: Adapters) -> Iterator[Result]:
+def decode_pipe(recognizer: Recognizer, raw_rate: int | None, adapters: Adapters | None) -> Iterator[Result]:
     """Standard input, as raw PCM or WAV."""
     if sys.stdin is None or sys.stdin.isatty():
         raise GraphcError(
             "`-` reads audio from a pipe, as in: arecord -q -f S16_LE -r 16000 | graphc decode G -"
         )
-    stream = recognizer.stream(adapter=adapter())
+    stream = recognizer.stream(adapter=adapters() if adapters else None)
     blocks = pcm_blocks(sys.stdin.buffer, recognizer.model.front_end.sample_rate, raw_rate)
     return _numbered(
         "stream", stream.results(_showing_guesses(blocks, stream) if sys.stderr.isatty() else blocks)
     )
 
 
-def decode_split(recognizer: Recognizer, inputs: Iterable[PathLike], adapter: Adapters) -> Iterator[Result]:
-    """A result for each utterance of each file."""
-    for name, path in find_inputs(inputs):
-        blocks = audio_blocks(path, recognizer.model.front_end.sample_rate)
-        try:
-            yield from _numbered(name, recognizer.stream(adapter=adapter()).results(blocks))
-        except GraphcError as error:
-            yield Result(name, "error", message=str(error))
+def decode_split(
+    recognizer: Recognizer,
+    inputs: Iterable[PathLike],
+    adapters: Adapters | None,
+    jobs: int,
+    scheduler: str | None,
+) -> Iterator[Result]:
+    """A result for each utterance of each file. Several jobs give a whole file's at once."""
+    with Workers(jobs, scheduler=scheduler) as workers:
+        files = [(name, workers.path_to(path)) for name, path in find_inputs(inputs)]
+        for results in workers.map(
+            _split if workers.in_line else _split_whole, (recognizer, adapters), files
+        ):
+            yield from results
 
 
-def online_adapters(recognizer: Recognizer, **options: Any) -> Adapters:
-    """`options` give the lexicon in which the adapter looks up what was said."""
-    from graphc.training.online import OnlineAdapter
+def _split(tools: tuple[Recognizer, Adapters | None], file: tuple[str, Path]) -> Iterable[Result]:
+    (recognizer, adapters), (name, path) = tools, file
+    stream = recognizer.stream(adapter=adapters() if adapters else None)
+    try:
+        yield from _numbered(name, stream.results(audio_blocks(path, recognizer.model.front_end.sample_rate)))
+    except GraphcError as error:
+        yield Result(name, "error", message=str(error))
 
-    return lambda: OnlineAdapter(recognizer.model, **options)
+
+def _split_whole(tools: tuple[Recognizer, Adapters | None], file: tuple[str, Path]) -> Iterable[Result]:
+    return list(_split(tools, file))
 
 
 def _numbered(name: str, results: Iterable[Result]) -> Iterator[Result]:

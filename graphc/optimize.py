@@ -1,29 +1,14 @@
-"""Making graphs smaller and faster to search, without changing what any path costs or writes."""
+"""Making HCLG smaller and faster to search, without changing what any path costs or writes."""
 
 import numpy as np
-import pynini
 
 from decoder.graph import BOUNDARY_BITS, FST_ARC
 from decoder.jit import inline, kernel
+from decoder.word_graph import first_arcs
 from graphc.fst import COST_STEP, ArrayFst
 
 # Contexts reach one phone each way, so after this many sweeps almost no equivalent states are left.
 _SWEEPS = 4
-
-
-def compose(left: ArrayFst, right: ArrayFst) -> pynini.Fst:
-    return pynini.compose(left.to_pynini().arcsort("olabel"), right.to_pynini().arcsort("ilabel"))
-
-
-def determinize(fst: pynini.Fst) -> pynini.Fst:
-    """In the tropical semiring, so each arc carries the best cost of the words still ahead."""
-    return pynini.determinize(fst, delta=COST_STEP)
-
-
-def minimize(fst: pynini.Fst) -> pynini.Fst:
-    """In place. Labels and weights are fused first, so that neither of them moves."""
-    fused = pynini.EncodeMapper(fst.arc_type(), encode_labels=True, encode_weights=True)
-    return fst.encode(fused).minimize(allow_nondet=True).decode(fused)
 
 
 def merge_equivalent_states(fst: ArrayFst) -> ArrayFst:
@@ -43,7 +28,7 @@ def merge_equivalent_states(fst: ArrayFst) -> ArrayFst:
     counts = np.diff(fst.first_arc)
     arcs = fst.arcs[np.repeat(kept, counts)]
     arcs["target"] = (np.cumsum(kept, dtype=np.int32) - 1)[stand_in][arcs["target"]]
-    return ArrayFst(0, _offsets(counts[kept]), arcs, fst.final_cost[kept])
+    return ArrayFst(0, first_arcs(counts[kept]), arcs, fst.final_cost[kept])
 
 
 @kernel
@@ -98,9 +83,10 @@ def link_directly(fst: ArrayFst, most_extra_arcs: float) -> ArrayFst:
     passed = _states_to_pass(fst.first_arc, fst.arcs, fst.final_cost, most_extra_arcs)
     counts = np.zeros(fst.num_states, np.int32)
     _relink(fst.first_arc, fst.arcs, passed, counts, np.empty(0, FST_ARC))
-    arcs = np.empty(counts.sum(), FST_ARC)
+    first_arc = first_arcs(counts)
+    arcs = np.empty(first_arc[-1], FST_ARC)
     _relink(fst.first_arc, fst.arcs, passed, counts, arcs)
-    return ArrayFst(0, _offsets(counts), arcs, fst.final_cost)
+    return ArrayFst(0, first_arc, arcs, fst.final_cost)
 
 
 @kernel
@@ -150,7 +136,3 @@ def _relink(
                         linked[total].output |= arc.output
                 total += 1
         counts[state] = total - before
-
-
-def _offsets(counts: np.ndarray) -> np.ndarray:
-    return np.append(np.int32(0), np.cumsum(counts, dtype=np.int32))

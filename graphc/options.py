@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args, get_type_hints
 
 from decoder.acoustic.model import AcousticModel
-from decoder.errors import GraphcError
+from decoder.errors import GraphcError, check_choice
 from decoder.files import PathLike
 from graphc.context.inventory import Independent
 from graphc.lexicon.lexicon import Lexicon, Probabilities
@@ -50,9 +50,8 @@ class CompileOptions:
             if isinstance(value := getattr(self, name), str | os.PathLike):
                 object.__setattr__(self, name, (value,))
         for name, choices in _CHOICES.items():
-            if getattr(self, name) not in choices:
-                listed = ", ".join(filter(None, choices))
-                raise GraphcError(f"{name} must be one of {listed}, not {getattr(self, name)!r}")
+            if (value := getattr(self, name)) is not None or None not in choices:
+                check_choice(name, value, list(filter(None, choices)))
         for name, (low, high) in _RANGES.items():
             if (value := getattr(self, name)) is not None and not low <= value <= high:
                 raise GraphcError(f"{name} must lie between {low:g} and {high:g}, not {value}")

@@ -10,6 +10,7 @@ from typing import Any
 from decoder.acoustic.model import AcousticModel, load_model
 from decoder.errors import GraphcError, log
 from decoder.files import PathLike
+from decoder.messages import some
 from decoder.options import DecodeOptions
 from decoder.search.path import Pruning
 from decoder.units import Topology, Units
@@ -22,7 +23,7 @@ from graphc.lexicon.lexicon import DEFAULT_LEXICON, Lexicon, load_lexicon
 from graphc.lexicon.pronunciation import Pronunciation
 from graphc.lexicon.silence import Pauses, SilenceMode
 from graphc.lexicon.spelling import spell
-from graphc.lexicon.unknown import unknown_words_error
+from graphc.lexicon.unknown import Guess, describe_guesses, unknown_words_error
 from graphc.options import CompileOptions
 from graphc.symbols import Alphabet
 from graphc.topology.ctc import blank_of, ctc_units
@@ -58,7 +59,9 @@ class Parts:
             name, units, tuning = "the CTC token list", ctc_units(_listed(options.tokens)), _CTC_TUNING
         elif options.phones is not None:
             topologies = load_topologies(3 if options.topology is None else options.topology)
-            phones = [phone for phone in _listed(options.phones) if phone != "<eps>" and phone[0] != "#"]
+            phones = [
+                phone for phone in _listed(options.phones) if phone not in ("", "<eps>") and phone[0] != "#"
+            ]
             name, units = "the phone set", untied_units(phones, options.context or "monophone", topologies)
         else:
             self.model = load_model(options.model)
@@ -116,7 +119,7 @@ class Parts:
             return replace(word_loop([p for p in self.units.phones if p not in pauses]), name=PHONE_LOOP)
         return load_grammar(source, **{name: getattr(self.options, name) for name in GRAMMAR_OPTIONS})
 
-    def look_up(self, word: str) -> tuple[Pronunciation, ...]:
+    def lookup(self, word: str) -> tuple[Pronunciation, ...]:
         """From the lexicon; failing that as one of the model's fillers, or spelled in letter tokens."""
         if self.units.context == "word" and word in self._phone_set:
             return (Pronunciation((word,)),)
@@ -147,14 +150,12 @@ class Parts:
         words = grammar.acceptor.words[1:]
         if (grammar.kind, grammar.name) == ("loop", PHONE_LOOP):
             return [(), *((Pronunciation((phone,)),) for phone in words)]
-        found = {word: self.look_up(word) for word in words}
+        found = {word: self.lookup(word) for word in words}
         if self.options.g2p:
             guessed = {word: guess for word in words if not found[word] and (guess := self.guess(word))}
             if guessed:
-                listed = _some(
-                    [f"{word} ({' '.join(guess[0].phones)})" for word, guess in guessed.items()], 50
-                )
-                log.warning("guessed the pronunciation of %d words: %s", len(guessed), listed)
+                guesses = [Guess(word, " ".join(guess[0].phones)) for word, guess in guessed.items()]
+                log.warning("%s", describe_guesses(guesses))
             found |= guessed
         unknown = [word for word in words if not found[word]]
         if unknown and (grammar.kind != "arpa" or len(unknown) == len(words)):
@@ -162,7 +163,7 @@ class Parts:
         if unknown:
             counts = f"{len(unknown):,} of {len(words):,}"
             log.warning(
-                "%s: dropped %s words that the lexicon lacks: %s", grammar.name, counts, _some(unknown, 5)
+                "%s: dropped %s words that the lexicon lacks: %s", grammar.name, counts, some(unknown, 5)
             )
         return [(), *found.values()]
 
@@ -191,7 +192,3 @@ def _with_transitions_scaled(units: Units, scale: float) -> Units:
 
 def _listed(source: PathLike | Sequence[str]) -> Sequence[str]:
     return read_token_list(source) if isinstance(source, str | os.PathLike) else source
-
-
-def _some(items: Sequence[str], most: int) -> str:
-    return ", ".join(items[:most]) + (", ..." if len(items) > most else "")

@@ -12,16 +12,17 @@ from decoder.errors import GraphcError
 from decoder.files import PathLike
 from decoder.graph import BOUNDARY_BITS, LABEL, Graph
 from decoder.layout import lay_out
+from graphc import fst as algebra
 from graphc.context.expand import look_up
 from graphc.context.transducer import PhoneInContext, Transducer, context_transducer
 from graphc.describe import describe
-from graphc.fst import COST_STEP, ArrayFst, split_by_incoming_label
+from graphc.fst import ArrayFst, split_by_incoming_label
 from graphc.grammar.model import Grammar
 from graphc.grammar.transducer import grammar_transducer
 from graphc.lexicon.transducer import lexicon_transducer
 from graphc.options import CompileOptions
 from graphc.parts import Parts
-from graphc.topology.transducer import HmmState, Step, cost_of, hmm_transducer
+from graphc.topology.transducer import HmmState, Transition, cost_of, hmm_transducer
 
 
 def plain_graph(
@@ -61,12 +62,8 @@ def composed(left: pynini.Fst, right: pynini.Fst) -> pynini.Fst:
 
 
 def optimized(fst: pynini.Fst, *, determinize: bool = True, minimize: bool = True) -> pynini.Fst:
-    if determinize:
-        fst = pynini.determinize(fst, delta=COST_STEP)
-    if minimize:  # as an acceptor of (input, output, weight), so that nothing is pushed
-        fused = pynini.EncodeMapper(fst.arc_type(), encode_labels=True, encode_weights=True)
-        fst = fst.copy().encode(fused).minimize(allow_nondet=True).decode(fused)
-    return fst
+    fst = algebra.determinize(fst) if determinize else fst
+    return algebra.minimize(fst.copy()) if minimize else fst
 
 
 def inputs_used(C: Transducer, CLG: pynini.Fst) -> dict[int, PhoneInContext | str]:
@@ -79,7 +76,7 @@ def _without_disambiguation(fst: ArrayFst, H: Transducer) -> tuple[ArrayFst, lis
     numbers: dict[HmmState, int] = {}
     label, boundary = np.zeros((2, len(H.inputs)), np.int32)
     for step, index in H.inputs.items():
-        if isinstance(step, Step):
+        if isinstance(step, Transition):
             label[index], boundary[index] = numbers.setdefault(step.into, len(numbers) + 1), step.begins
     arcs = fst.arcs.copy()
     arcs["output"] = arcs["output"] << BOUNDARY_BITS | boundary[arcs["input"]]

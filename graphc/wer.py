@@ -7,7 +7,7 @@ import jiwer
 
 from decoder.errors import GraphcError
 from decoder.files import PathLike
-from graphc.corpus import read_table
+from graphc.tables import read_table
 
 
 @dataclass(frozen=True)

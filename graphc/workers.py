@@ -1,12 +1,15 @@
 """Running one function over many items: on threads, on any executor, or on a Dask cluster."""
 
 import os
+import warnings
 from collections import OrderedDict, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from decoder.errors import GraphcError
+from decoder.errors import GraphcError, log
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -39,6 +42,15 @@ class Workers:
         if self._client:
             self._client.close()
 
+    @property
+    def in_line(self) -> bool:
+        """Whether the calling thread does all the work."""
+        return not (self._client or self._executor)
+
+    def path_to(self, path: Path) -> Path:
+        """By which a worker finds this file: another process may have another working folder."""
+        return path if self.in_line or isinstance(self._executor, ThreadPoolExecutor) else path.absolute()
+
     def map(
         self, function: Callable[[Shared, Item], Output], shared: Shared, items: Iterable[Item]
     ) -> Iterator[Output]:
@@ -48,48 +60,67 @@ class Workers:
         if (executor := self._executor) is None:
             return (function(shared, item) for item in items)
         if isinstance(executor, ThreadPoolExecutor):
-            return _in_order((executor.submit(function, shared, item) for item in items), self._jobs)
+            futures = (executor.submit(function, shared, item) for item in items)
+            return (future.result() for future in _ahead(futures, self._jobs))
         return self._map_on_executor(executor, function, shared, items)
 
     def _map_on_cluster(self, function: Callable, shared: Any, items: Iterable) -> Iterator:
         client: Any = self._client
+
+        def submit(task: Callable, *arguments: Any) -> Any:
+            with _cluster_faults(), warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")  # on purpose, and once
+                return client.submit(task, *arguments, pure=False)
+
         # Made by a task, not scattered, so that the scheduler can make it again if its holders die.
-        copy = client.submit(_opened, _Parcel(shared), pure=False)
-        futures = (client.submit(_call, function, copy, _Parcel(item), pure=False) for item in items)
-        return _in_order(futures, max(self._jobs, sum(client.nthreads().values())))
+        copy = submit(_opened, _Parcel(shared))
+        futures = (submit(_call, function, copy, _Parcel(item)) for item in items)
+        with _cluster_faults():
+            threads = sum(client.nthreads().values())
+        for future in _ahead(futures, max(self._jobs, threads)):
+            with _cluster_faults():
+                output = future.result()
+            yield output
 
     def _map_on_executor(
         self, executor: Executor, function: Callable, shared: Any, items: Iterable
     ) -> Iterator:
         """An executor cannot address its workers, so one that lacks `shared` says so, and is asked again."""
-        key = os.urandom(16)
-        pending: deque[tuple[Any, Future]] = deque()
+        key, parcel = os.urandom(16), _Parcel(shared)
 
-        def collect() -> Any:
-            item, future = pending.popleft()
+        def submit(item: Any, parcel: _Parcel | None = None) -> Future:
+            return executor.submit(_call_with_cache, function, key, item, parcel)
+
+        futures = ((item, submit(item, parcel if n < self._jobs else None)) for n, item in enumerate(items))
+        for item, future in _ahead(futures, self._jobs):
             if isinstance(output := future.result(), _Lacking):
-                output = executor.submit(_call_with_cache, function, key, item).result()
-            if isinstance(output, _Lacking):
-                output = executor.submit(_call_with_cache, function, key, item, _Parcel(shared)).result()
-            return output
-
-        for number, item in enumerate(items):
-            parcel = _Parcel(shared) if number < self._jobs else None
-            pending.append((item, executor.submit(_call_with_cache, function, key, item, parcel)))
-            if len(pending) >= self._jobs * _AHEAD:
-                yield collect()
-        while pending:
-            yield collect()
+                output = submit(item).result()
+            yield submit(item, parcel).result() if isinstance(output, _Lacking) else output
 
 
-def _in_order(futures: Iterable[Any], jobs: int) -> Iterator[Any]:
-    pending: deque[Any] = deque()
-    for future in futures:
-        pending.append(future)
+def _ahead(submitted: Iterable[Item], jobs: int) -> Iterator[Item]:
+    """The same, but drawn early enough to keep this many workers busy."""
+    pending: deque[Item] = deque()
+    for each in submitted:
+        pending.append(each)
         if len(pending) >= jobs * _AHEAD:
-            yield pending.popleft().result()
+            yield pending.popleft()
     while pending:
-        yield pending.popleft().result()
+        yield pending.popleft()
+
+
+@contextmanager
+def _cluster_faults() -> Iterator[None]:
+    """Dask reports a lost scheduler, or a worker that lacks graphc, by exceptions of many kinds."""
+    try:
+        yield
+    except GraphcError:
+        raise
+    except Exception as error:
+        raise GraphcError(
+            f"the Dask cluster failed ({type(error).__name__}: {str(error).strip():.300}); check that its "
+            "scheduler is running, and that each worker has this version of graphc and enough memory"
+        ) from error
 
 
 def _connect(address: str) -> Any:
@@ -98,9 +129,12 @@ def _connect(address: str) -> Any:
     except ImportError:
         raise GraphcError("--scheduler needs Dask; run `pip install 'graphc[cluster]'`") from None
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise GraphcError(f"cannot reach a Dask scheduler at {address} ({error}); is it running?") from None
+    if not client.nthreads():
+        log.warning("the Dask cluster at %s has no workers yet; waiting for one", address)
+    return client
 
 
 class _Parcel:

@@ -34,8 +34,8 @@ from decoder.formats import Formatter
 from decoder.recognizer import Recognizer
 from graphc import generate, info, load_grammar, load_lexicon, match, phrase_list
 from graphc.compile import compile_graph
-from graphc.corpus import read_table
 from graphc.grammar.transcript import read_transcript
+from graphc.tables import read_table
 
 SAMPLES = Path(__file__).parent / "samples"
 PIECES = [

@@ -7,7 +7,8 @@ import pytest
 
 from graphc import GraphcError, all_sentences, load_grammar, load_lexicon, match
 from graphc.context.phone_list import read_token_list
-from graphc.corpus import read_corpus, read_table
+from graphc.corpus import read_corpus
+from graphc.tables import read_table
 from graphc.topology.shapes import load_topologies
 
 

@@ -1,7 +1,9 @@
 import pytest
 
 from decoder.errors import GraphcError
-from graphc.corpus import Utterance, find_inputs, read_corpus, read_table
+from graphc.corpus import Utterance, read_corpus
+from graphc.inputs import find_inputs
+from graphc.tables import read_table
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import ArrayLike
 
-from decoder.acoustic.containers import FULL_SCALE, Source, open_file, open_pipe
+from decoder.acoustic.containers import FULL_SCALE, AudioSource, open_file, open_pipe
 from decoder.errors import GraphcError, log, naming
 from decoder.files import PathLike
 
@@ -95,7 +95,7 @@ def as_audio(samples: ArrayLike, rate: int, sample_rate: int) -> Audio:
     if array.shape[1] > _MAX_CHANNELS:
         raise GraphcError(f"an array of shape {array.shape} is not audio of up to {_MAX_CHANNELS} channels")
     blocks = [_on_int16_scale(array)] if array.size else []
-    return _Conversion(Source(rate, iter(blocks)), sample_rate, "<array>").whole()
+    return _Conversion(AudioSource(rate, iter(blocks)), sample_rate, "<array>").whole()
 
 
 def _on_int16_scale(array: np.ndarray) -> np.ndarray:
@@ -122,7 +122,7 @@ def _naming(path: PathLike) -> Iterator[None]:
 class _Conversion:
     """One pass over a source: check, mix down and resample each block."""
 
-    def __init__(self, source: Source, sample_rate: int, name: str) -> None:
+    def __init__(self, source: AudioSource, sample_rate: int, name: str) -> None:
         self._source, self._sample_rate, self._name = source, sample_rate, name
         self._samples_read = 0
 

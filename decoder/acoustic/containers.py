@@ -32,7 +32,7 @@ _OTHER_FORMATS = re.compile(rb"fLaC|OggS|NIST_1A|ID3[\2-\4]|FORM|RIFX|RF64|\.snd
 _NEEDS_CONVERTING = re.compile(rb"....ftyp|\x1a\x45\xdf\xa3|#!AMR|\x30\x26\xb2\x75", re.DOTALL)
 
 
-class Source(NamedTuple):
+class AudioSource(NamedTuple):
     rate: int
     blocks: Iterator[np.ndarray]
 
@@ -55,7 +55,7 @@ class _Pcm:
             return _rescaled(sound.read(dtype="float32", always_2d=True))
 
 
-def open_file(stream: IO[bytes], name: str) -> Source:
+def open_file(stream: IO[bytes], name: str) -> AudioSource:
     """Read a file in any supported format. `name` is for warnings."""
     if not stream.seekable():
         return open_pipe(stream, None)
@@ -65,7 +65,7 @@ def open_file(stream: IO[bytes], name: str) -> Source:
     if _is_wav(head):
         stream.seek(12)
         if pcm := _read_wav_header(stream):
-            return Source(pcm.rate, _decode_pcm(_wav_data(stream, pcm.length, name), pcm))
+            return AudioSource(pcm.rate, _decode_pcm(_wav_data(stream, pcm.length, name), pcm))
     if head.startswith(b"NIST_1A") and b"shorten" in head:
         raise GraphcError("this SPHERE file is compressed with shorten; convert it with sph2pipe or ffmpeg")
     if _NEEDS_CONVERTING.match(head):
@@ -73,16 +73,16 @@ def open_file(stream: IO[bytes], name: str) -> Source:
     return _open_with_libsndfile(stream, head, name)
 
 
-def open_pipe(stream: IO[bytes], raw_rate: int | None) -> Source:
+def open_pipe(stream: IO[bytes], raw_rate: int | None) -> AudioSource:
     """Read WAV or, given its rate, mono 16-bit little-endian PCM, without seeking or waiting for more."""
     head = _read_exactly(stream, 12)
     if _is_wav(head):
         if pcm := _read_wav_header(stream):
-            return Source(pcm.rate, _decode_pcm(_wav_data(stream, pcm.length, None), pcm))
+            return AudioSource(pcm.rate, _decode_pcm(_wav_data(stream, pcm.length, None), pcm))
         raise GraphcError("compressed WAV cannot be read from a pipe; send PCM, or give the file's path")
     if raw_rate is None or _OTHER_FORMATS.match(head) or _NEEDS_CONVERTING.match(head):
         raise GraphcError("this format cannot be read from a pipe; send WAV, or give the file's path")
-    return Source(raw_rate, _decode_pcm(_arrivals(stream, head), _Pcm(raw_rate)))
+    return AudioSource(raw_rate, _decode_pcm(_arrivals(stream, head), _Pcm(raw_rate)))
 
 
 def _is_wav(head: bytes) -> bool:
@@ -163,7 +163,7 @@ def _read_exactly(stream: IO[bytes], size: int) -> bytes:
     return bytes(data)
 
 
-def _open_with_libsndfile(stream: IO[bytes], head: bytes, name: str) -> Source:
+def _open_with_libsndfile(stream: IO[bytes], head: bytes, name: str) -> AudioSource:
     import soundfile
 
     class Sequential(soundfile.SoundFile):
@@ -202,7 +202,7 @@ def _open_with_libsndfile(stream: IO[bytes], head: bytes, name: str) -> Source:
             "this is not audio in a known format (WAV, FLAC, Ogg, MP3 or NIST SPHERE)"
         ) from None
     promised = _promised_samples(sound.format, sound.frames, head)
-    return Source(sound.samplerate, blocks())
+    return AudioSource(sound.samplerate, blocks())
 
 
 def _has_last_ogg_page(stream: IO[bytes]) -> bool:

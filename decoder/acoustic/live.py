@@ -77,10 +77,8 @@ class LiveFeatures:
         while self._has(self.position + STEP):
             self.position = min(self.position + STEP, self._end)
             start = max(self._quiet_since, self.position - self._frames(_ONSET_SECONDS))
-            if (
-                np.ptp(self._slice(start, self.position)[:, 0].clip(0))
-                > _ONSET_DECIBELS * self.front_end.decibel
-            ):
+            levels = self._slice(start, self.position)[:, 0].clip(0)
+            if np.ptp(levels) > _ONSET_DECIBELS * self.front_end.decibel:
                 self.position, self._mean_at_onset = start, self._mean
                 self._counted_to = max(self._counted_to, start)
                 return True
@@ -95,9 +93,8 @@ class LiveFeatures:
         self._count(min(horizon, self._end))
         self.position, before = min(start + STEP, self._end), min(reach, start)
         total, weight = self._mean
-        window = self._slice(start - before, self.position + reach) - (total / (weight or 1)).astype(
-            np.float32
-        )
+        mean = (total / (weight or 1)).astype(np.float32)
+        window = self._slice(start - before, self.position + reach) - mean
         return front_end.add_deltas(window)[before : before + self.position - start]
 
     def end_utterance(self, was_speech: bool) -> None:

@@ -121,9 +121,10 @@ class Lattice:
     def posteriors(self) -> np.ndarray:
         """The probability of each arc. Costs are divided by `lm_weight`, or the best path would take all."""
         final_costs = np.append(np.full(len(self.times) - 1, np.inf), 0)
-        return sum_paths(self.arcs["source"], self.arcs["target"], self.costs / self.lm_weight, final_costs)[
-            1
-        ]
+        _, shares = sum_paths(
+            self.arcs["source"], self.arcs["target"], self.costs / self.lm_weight, final_costs
+        )
+        return shares
 
     def word_posterior(self, word: Word) -> float:
         """The highest probability, at any moment of its span, that this word is being spoken."""

@@ -11,27 +11,26 @@ import numpy as np
 
 from decoder.errors import GraphcError
 from decoder.lattice.lattice import LATTICE_ARC, Lattice
-from decoder.word_graph import EPSILON, WordGraph
+from decoder.subsets import Determinized, Subset
+from decoder.word_graph import EPSILON
 
 # From a model's state and a word, or None for the end: the word's cost and the next state.
 Advance = Callable[[Hashable, str | None], tuple[float, Hashable]]
-
-Subset = tuple[tuple[int, float], ...]  # states of a word graph, each with its cost above the best
 
 
 def rescore(lattice: Lattice, start: Hashable, advance: Advance, most_histories: int) -> Lattice:
     """Split each node by history, keeping its `most_histories` best, and swap each word's cost."""
     if lattice.grammar is None:
         raise GraphcError("this lattice does not know the grammar it was made with, so it cannot be rescored")
-    old = _Determinized(lattice.grammar)
+    old = Determinized(lattice.grammar)
 
     @cache
     def change(history: tuple[Subset, Hashable], word: int | None) -> tuple[float, tuple[Subset, Hashable]]:
         if word == EPSILON:
             return 0.0, history
-        old_cost, subset = old.advance(history[0], word)
+        subset = () if word is None else old.advance(history[0], word)
         new_cost, state = advance(history[1], None if word is None else lattice.words[word])
-        return lattice.lm_weight * (new_cost - old_cost), (subset, state)
+        return lattice.lm_weight * (new_cost - old.cost(history[0], word)), (subset, state)
 
     entering = lattice.arcs[np.argsort(lattice.arcs["target"], kind="stable")].tolist()
     copies = {0: [(0.0, 0, (old.start, start))]}  # for each node: best cost, new number, history
@@ -55,38 +54,5 @@ def rescore(lattice: Lattice, start: Hashable, advance: Advance, most_histories:
         raise GraphcError(
             "the new language model allows no sentence of the lattice; do they share a vocabulary?"
         )
-    return replace(lattice, times=np.array(times), arcs=np.array(arcs, LATTICE_ARC), grammar=None).pruned(
-        math.inf
-    )
-
-
-class _Determinized:
-    """A word graph's cheapest cost for each next word, whichever epsilon arcs that takes."""
-
-    def __init__(self, graph: WordGraph) -> None:
-        self._graph = graph
-        self.start = self._closed({0: 0.0}, 0.0)
-
-    def advance(self, subset: Subset, word: int | None) -> tuple[float, Subset]:
-        if word is None:
-            return min((cost + float(self._graph.final_cost[state]) for state, cost in subset), default=0), ()
-        reached: dict[int, float] = {}
-        for state, cost in subset:
-            for target, step in self._arcs(state, word):
-                reached[target] = min(cost + step, reached.get(target, math.inf))
-        best = min(reached.values(), default=math.inf)
-        return best, self._closed(reached, best)
-
-    def _arcs(self, state: int, word: int) -> list[tuple[int, float]]:
-        graph = self._graph
-        return [(int(graph.arc_target[a]), float(graph.arc_cost[a])) for a in graph.arcs(state, word)]
-
-    def _closed(self, reached: dict[int, float], best: float) -> Subset:
-        improved = list(reached)
-        while improved:
-            state = improved.pop()
-            for target, step in self._arcs(state, EPSILON):
-                if reached[state] + step < reached.get(target, math.inf):
-                    reached[target] = reached[state] + step
-                    improved.append(target)
-        return tuple(sorted((state, round(cost - best, 4)) for state, cost in reached.items()))
+    rescored = replace(lattice, times=np.array(times), arcs=np.array(arcs, LATTICE_ARC), grammar=None)
+    return rescored.pruned(math.inf)

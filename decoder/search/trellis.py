@@ -89,14 +89,11 @@ class TrellisSearch(TokenSearch):
         if (best_cost := float(ending_costs().min(initial=np.inf))) == np.inf:
             return None
         _prune_links(self._table, (ending_costs() - best_cost).astype(np.float32))
-        final_slack = np.append(np.full(counts["frontier"], np.inf), ending_costs() - best_cost).astype(
-            np.float32
-        )
+        final_slack = np.full(counts["nodes"], INFINITY)
+        final_slack[counts["frontier"] :] = ending_costs() - best_cost
         final_slack[final_slack > self.lattice_beam] = np.inf
-        nodes, links = (
-            self._table.nodes[: counts["nodes"]].copy(),
-            self._table.links[: counts["links"]].copy(),
-        )
+        nodes = self._table.nodes[: counts["nodes"]].copy()
+        links = self._table.links[: counts["links"]].copy()
         return Trellis(graph, nodes, links, final_slack, best_cost, self.num_frames, self.lattice_beam)
 
     def _consume(self, scores: np.ndarray) -> int:
@@ -196,10 +193,8 @@ def _prune_links(table: _Table, frontier_slack: np.ndarray) -> None:
             first_kept -= uint64(1)
             links[first_kept] = link
 
-    number, kept = (
-        slack.view(np.uint32),
-        uint64(0),
-    )  # a node's slack is read just before its number replaces it
+    number = slack.view(np.uint32)  # a node's slack is read just before its number replaces it
+    kept = uint64(0)
     for node in range(counts.nodes):
         if node >= counts.frontier or slack[node] < INFINITY:
             nodes[kept], number[node] = nodes[node], kept

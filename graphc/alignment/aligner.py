@@ -15,8 +15,8 @@ import numpy as np
 from decoder.acoustic.audio import as_audio, audio_blocks
 from decoder.errors import GraphcError, naming
 from decoder.files import PathLike
+from decoder.matrices import is_score_file, read_scores
 from decoder.rejection import garbage_pdfs
-from decoder.scores import is_score_file, read_scores
 from decoder.text import read_text
 from graphc.alignment.batch import Job, Summary, align_corpus
 from graphc.alignment.garbage import CTC_TOLERANCE, Tolerance
@@ -81,7 +81,7 @@ class Aligner:
 
     def align_scores(self, scores: np.ndarray, transcript: str | Path) -> Alignment:
         """Align [frames, pdfs] log-likelihoods, or a CTC model's log-probabilities."""
-        return self._align_with_bar(self._from_scores(np.asarray(scores)), self._script(transcript))
+        return self._align_with_bar(self._from_scores(scores), self._script(transcript))
 
     def align_corpus(
         self,

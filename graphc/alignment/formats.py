@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from decoder.errors import GraphcError
 from decoder.formats import Formatter
 from graphc.alignment.result import Alignment
 
@@ -12,14 +11,8 @@ SUFFIXES = {"textgrid": ".TextGrid", "json": ".json", "ctm": ".ctm"}
 Interval = tuple[float, float, str]
 
 
-def check_format(format: str) -> None:
-    if format not in SUFFIXES:
-        raise GraphcError(f"format must be one of {', '.join(SUFFIXES)}, not {format!r}")
-
-
 def formatted(alignment: Alignment, format: str, *, states: bool = False) -> str:
     """`states` adds a tier to a TextGrid. JSON always has them."""
-    check_format(format)
     if format != "textgrid":
         return Formatter(format)(alignment)
     return "".join(f"{line}\n" for line in _textgrid(alignment, states)) if alignment.status == "ok" else ""

@@ -14,7 +14,7 @@ JOURNAL = ".graphc-journal"
 
 
 @dataclass(frozen=True)
-class Entry:
+class Receipt:
     stamp: str  # a digest of the audio, the transcript and the settings
     content: str  # a digest of the output
     flagged: bool
@@ -36,7 +36,7 @@ class OutputFolder:
 
     def __init__(self, folder: Path, suffix: str) -> None:
         self._folder, self._suffix = folder, suffix
-        self._entries: dict[str, Entry] = {}
+        self._receipts: dict[str, Receipt] = {}
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -45,24 +45,24 @@ class OutputFolder:
             for line in (folder / JOURNAL).read_bytes().splitlines():
                 with suppress(ValueError, TypeError, KeyError, RecursionError):
                     name, fields = json.loads(line)
-                    self._entries[name] = Entry(**fields | {"guessed": dict(fields["guessed"])})
-        write_text(folder / JOURNAL, "".join(_line(*item) for item in self._entries.items()))
+                    self._receipts[name] = Receipt(**fields | {"guessed": dict(fields["guessed"])})
+        write_text(folder / JOURNAL, "".join(_line(*item) for item in self._receipts.items()))
 
     def path(self, id: str) -> Path:
         """Always in the folder, whatever the id."""
         name = "".join(quote(c, safe="") if c in "/\\\0" else c for c in id)
         return self._folder / (name + self._suffix)
 
-    def intact(self, id: str) -> Entry | None:
-        """The entry of a file that is still as it was written."""
-        entry = self._entries.get(self.path(id).name)
-        return entry if entry and entry.content == digest_of_file(self.path(id)) else None
+    def intact(self, id: str) -> Receipt | None:
+        """The receipt of a file that is still as it was written."""
+        receipt = self._receipts.get(self.path(id).name)
+        return receipt if receipt and receipt.content == digest_of_file(self.path(id)) else None
 
-    def write(self, id: str, text: str, entry: Entry) -> None:
+    def write(self, id: str, text: str, receipt: Receipt) -> None:
         write_text(self.path(id), text)
         try:
             with (self._folder / JOURNAL).open("a", encoding="ascii") as journal:
-                journal.write(_line(self.path(id).name, entry))
+                journal.write(_line(self.path(id).name, receipt))
         except OSError as error:
             raise GraphcError(f"cannot write this file: {error.strerror}", self._folder / JOURNAL) from None
 
@@ -72,5 +72,5 @@ class OutputFolder:
             self.path(id).unlink()
 
 
-def _line(name: str, entry: Entry) -> str:
-    return json.dumps([name, asdict(entry)]) + "\n"
+def _line(name: str, receipt: Receipt) -> str:
+    return json.dumps([name, asdict(receipt)]) + "\n"

@@ -11,6 +11,7 @@ from decoder.acoustic.scorer import Scorer
 from decoder.align import Clock
 from decoder.errors import GraphcError
 from decoder.graph import LARGEST_COST
+from decoder.matrices import checked_matrix, take_columns
 
 UTTERANCE_SECONDS = 45  # up to this, a recording is taken in one piece
 _MEAN_SECONDS = 12
@@ -46,11 +47,7 @@ class Recording:
 
     @classmethod
     def from_scores(cls, scores: np.ndarray, num_pdfs: int, frame_rate: float) -> "Recording":
-        if scores.ndim != 2 or scores.shape[1] != num_pdfs or scores.dtype.kind not in "fiu":
-            raise GraphcError(
-                f"the scores are {scores.dtype} of shape {scores.shape}, but these units need numbers of "
-                f"shape (frames, {num_pdfs}): one row a frame, one column a pdf or token"
-            )
+        scores = checked_matrix(scores, num_pdfs)
         for start in range(0, len(scores), _CHECKED_AT_ONCE):
             best = scores[start : start + _CHECKED_AT_ONCE].max(axis=1).astype(float)
             if not (usable := np.abs(best) < LARGEST_COST).all():
@@ -72,7 +69,7 @@ class Recording:
     def scoring(self, pdfs: np.ndarray) -> Scoring:
         if self.model:
             return Scorer(self.model.mixtures, pdfs).score
-        return lambda scores: scores[:, pdfs].astype(np.float32)
+        return lambda scores: take_columns(scores, pdfs)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,8 +6,9 @@ from typing import Literal
 
 from decoder.errors import log
 from decoder.result import Phone, Result, Word
+from graphc.lexicon.unknown import Guess
 
-_MOST_FLAGS_SHOWN, _MOST_GUESSES_SHOWN = 20, 50
+_MOST_FLAGS_SHOWN = 20
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,6 @@ class Flag:
 
 
 @dataclass(frozen=True)
-class Guess:
-    """A word that the lexicon lacks."""
-
-    word: str
-    pronunciation: str
-
-
-@dataclass(frozen=True)
 class Alignment(Result):
     """`words` are those that were spoken; the others are among the `flags`."""
 
@@ -61,9 +54,3 @@ def warn_of_flags(id: str, flags: Sequence[Flag]) -> None:
         log.warning("%s: %s", id, flag)
     if len(flags) > _MOST_FLAGS_SHOWN:
         log.warning("%s: %d more flags are in the TextGrid or JSON", id, len(flags) - _MOST_FLAGS_SHOWN)
-
-
-def describe_guesses(guesses: Sequence[Guess]) -> str:
-    listed = ", ".join(f"{guess.word} ({guess.pronunciation})" for guess in guesses[:_MOST_GUESSES_SHOWN])
-    more = ", ..." * (len(guesses) > _MOST_GUESSES_SHOWN)
-    return f"guessed the pronunciation of {len(guesses):,} word{'s' * (len(guesses) != 1)}: {listed}{more}"

@@ -13,11 +13,11 @@ from decoder.errors import GraphcError, Location
 from decoder.files import PathLike
 from decoder.units import Topology
 from graphc.alignment.garbage import GARBAGE
-from graphc.alignment.result import Guess
 from graphc.grammar.transcript import TranscriptWord, read_transcript
 from graphc.lexicon.entry import split_variant
 from graphc.lexicon.network import arcs_of
 from graphc.lexicon.pronunciation import END, Pronunciation
+from graphc.lexicon.unknown import Guess
 from graphc.parts import Parts
 
 _LETTERS = re.compile(r"[^\W\d_]+(?:'[^\W\d_]+)*")
@@ -45,7 +45,7 @@ class ScriptReader:
 
     def __contains__(self, word: Any) -> bool:
         """Letter tokens can spell nearly anything, but punctuation and digits must not pass as words."""
-        return word in self._parts.lexicon or bool(_LETTERS.fullmatch(word) and self._parts.look_up(word))
+        return word in self._parts.lexicon or bool(_LETTERS.fullmatch(word) and self._parts.lookup(word))
 
     def read(self, text: str, path: PathLike | None = None) -> Script:
         words = read_transcript(text, self)
@@ -67,7 +67,7 @@ class ScriptReader:
 
     def _look_up(self, word: str, where: Location | PathLike | None) -> tuple[Pronunciation, ...]:
         try:
-            return self._parts.look_up(word)
+            return self._parts.lookup(word)
         except GraphcError as error:
             raise GraphcError(error.cause, error.where or where) from None
 

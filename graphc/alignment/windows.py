@@ -21,7 +21,7 @@ _SEEK_WORDS = 3000
 _SEEK_STEP_SECONDS = 25
 _MOST_WORDS = 400  # in one passage with both ends fixed
 
-Step = tuple[list[Span], Anchor]  # spans, and where they end
+Stretch = tuple[list[Span], Anchor]  # spans, and where they end
 
 
 def align_whole(passages: Passages) -> list[Span]:
@@ -38,7 +38,7 @@ def align_whole(passages: Passages) -> list[Span]:
     return spans
 
 
-def _advance(passages: Passages, here: Anchor, end: Anchor) -> Step | None:
+def _advance(passages: Passages, here: Anchor, end: Anchor) -> Stretch | None:
     """One window, if the transcript fits it."""
     frames, positions = _between(here, end)
     window = frames[: passages.recording.frames_in(_WINDOW_SECONDS)]
@@ -49,7 +49,7 @@ def _advance(passages: Passages, here: Anchor, end: Anchor) -> Step | None:
     return _up_to_anchor(passages, spans, here) if spans else None
 
 
-def _recover(passages: Passages, here: Anchor, end: Anchor) -> Step:
+def _recover(passages: Passages, here: Anchor, end: Anchor) -> Stretch:
     """To the next run of words that fits, however much audio or text lies before it, and along that run."""
     run = [] if passages.strict else _seek(passages, here, end)
     if not (run or passages.strict or here.frame) and end.position > _MOST_WORDS:
@@ -85,7 +85,7 @@ def _bridge(passages: Passages, start: Anchor, end: Anchor) -> list[Span]:
     )
 
 
-def _up_to_anchor(passages: Passages, run: list[Span], start: Anchor) -> Step | None:
+def _up_to_anchor(passages: Passages, run: list[Span], start: Anchor) -> Stretch | None:
     if (anchor := late_anchor(passages, run, start)) is None:
         return None
     return [span.until(anchor.frame, passages.recording) for span in run if span.first < anchor.frame], anchor

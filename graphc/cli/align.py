@@ -6,7 +6,15 @@ import click
 
 from decoder.errors import GraphcError, log
 from graphc.cli import SOME_FAILED
-from graphc.cli.common import choice, compile_options, given, output_to, worker_options
+from graphc.cli.common import (
+    choice,
+    compile_options,
+    files_among,
+    given,
+    output_to,
+    refuse_to_replace,
+    worker_options,
+)
 
 if TYPE_CHECKING:
     from graphc.alignment.aligner import Aligner
@@ -56,6 +64,7 @@ def command(
     from graphc.alignment.aligner import Aligner
     from graphc.alignment.formats import SUFFIXES, formatted
 
+    refuse_to_replace(output, source, transcript, *files_among(options))
     aligner = Aligner(**given(options))
     if transcript is None:
         folder = sys.stdout if output in (None, "-") else Path(str(output))
@@ -86,7 +95,8 @@ command.params = [param for param in command.params if param.name not in _FOR_GR
 
 
 def _align_and_tell(aligner: "Aligner", audio: Path, transcript: Path) -> "Alignment":
-    from graphc.alignment.result import Alignment, describe_guesses, warn_of_flags
+    from graphc.alignment.result import Alignment, warn_of_flags
+    from graphc.lexicon.unknown import describe_guesses
 
     try:
         alignment = aligner.align(audio, transcript)

@@ -1,14 +1,17 @@
 """Options and output that several verbs share."""
 
+import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import click
 
-from decoder.files import atomic_write
+from decoder.errors import GraphcError
+from decoder.files import PathLike, atomic_write
 
 Decorator = Callable[[Any], Any]
 
@@ -121,6 +124,21 @@ def output_to(path: str | None) -> Iterator[Callable[[str], object]]:
         return
     with atomic_write(path) as stream:
         yield lambda text: stream.write(text.encode(errors="backslashreplace"))
+
+
+def files_among(options: dict[str, Any]) -> list[Any]:
+    names = ("model", "phones", "tokens", "topology", "rescore")
+    return [*options["lexicon"], *(options.get(name) for name in names)]
+
+
+def refuse_to_replace(output: str | None, *inputs: PathLike | None) -> None:
+    """A slip in the order of arguments must not cost a grammar or a recording."""
+    for path in filter(None, inputs) if output and os.path.isfile(output) else ():  # noqa: PTH113
+        with suppress(OSError, ValueError):
+            if Path(path).samefile(str(output)):
+                raise GraphcError(
+                    "this is an input, and the output would replace it; give -o another name", path
+                )
 
 
 def grammar_settings(values: dict[str, Any]) -> dict[str, Any]:

@@ -1,17 +1,20 @@
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from decoder.errors import log
 from graphc.cli import SOME_FAILED
-from graphc.cli.common import choice, compile_options, given, killable, output_to, worker_options
-
-if TYPE_CHECKING:
-    from decoder.result import Result
-
-_SEARCH = ("beam", "max_active", "nbest", "reject", "reject_threshold", "lattice_beam", "rescore")
+from graphc.cli.common import (
+    choice,
+    compile_options,
+    files_among,
+    given,
+    killable,
+    output_to,
+    refuse_to_replace,
+    worker_options,
+)
 
 
 @click.command()
@@ -24,9 +27,13 @@ _SEARCH = ("beam", "max_active", "nbest", "reject", "reject_threshold", "lattice
 @click.option("--reject-threshold", type=float, help="From 0 to 1; higher rejects more. [default: 0.5]")
 @click.option("--adapt", is_flag=True, help="Adapt to each speaker (utt2spk), or as a stream goes on.")
 @click.option("--split", is_flag=True, help="Give a result for each utterance of a file, as for a stream.")
-@click.option("--rate", type=int, metavar="HZ", help="Of raw PCM on standard input. [default: the model's]")
+@click.option(
+    "--sample-rate", type=int, metavar="HZ", help="Of raw PCM on standard input. [default: the model's]"
+)
 @click.option("--lattices", metavar="DIR", help="Save each result's word lattice here.")
-@click.option("--lattice-format", type=choice("slf", "fst", "svg", "png", "pdf", "dot"), default="slf")
+@click.option(
+    "--lattice-format", type=choice("slf", "fst", "svg", "png", "pdf", "dot"), help="[default: slf]"
+)
 @click.option("--lattice-beam", type=float, help="Wider keeps more alternatives.")
 @click.option("--rescore", metavar="ARPA", help="Replace the graph's language model in each lattice.")
 @click.option("--beam", type=float, help="Wider is slower and more accurate.")
@@ -45,7 +52,7 @@ def command(
     format: str,
     output: str | None,
     lattices: str | None,
-    lattice_format: str,
+    lattice_format: str | None,
     **options: Any,
 ) -> int:
     """Recognise speech.
@@ -53,18 +60,20 @@ def command(
     INPUT is an audio file, a folder of them, a .npy matrix of scores, or - for raw PCM or WAV from a pipe.
     """
     from decoder.formats import Formatter
+    from graphc.decoding import decode
 
-    settings = {name: options.pop(name) for name in _SEARCH} | {
+    if lattice_format and not lattices:
+        raise click.UsageError("--lattice-format goes with --lattices")
+    refuse_to_replace(output, graph, *inputs, *files_among(options))
+    options["reject"] |= options["reject_threshold"] is not None
+    options |= {
         "lattice": bool(lattices),
         "phone_times": format == "json",
+        "confidence": format in ("json", "ctm"),
     }
-    settings["reject"] |= settings["reject_threshold"] is not None
-    if options["lm_command"]:
-        options["search"] = "stack"
-    settings["confidence"] = format in ("json", "ctm") and options["search"] == "token"
     formatted, status = Formatter(format), 0
     with killable():
-        results = _results(graph, inputs, given(settings), **options)
+        results = decode(graph, inputs, **given(options))
     with output_to(output) as write:
         for result in results:
             write(formatted(result))
@@ -75,77 +84,5 @@ def command(
             if lattices and result.lattice:
                 from graphc.lattice_files import save_lattice
 
-                save_lattice(result.lattice, Path(lattices, f"{result.id}.{lattice_format}"))
+                save_lattice(result.lattice, Path(lattices, f"{result.id}.{lattice_format or 'slf'}"))
     return status
-
-
-def _results(
-    source: str,
-    inputs: tuple[str, ...],
-    settings: dict[str, Any],
-    search: str,
-    lm_command: bool,
-    adapt: bool,
-    split: bool,
-    rate: int | None,
-    jobs: int,
-    scheduler: str | None,
-    **options: Any,
-) -> "Iterator[Result]":
-    from decoder.archive import archive_kind
-    from graphc.batch import decode_files
-
-    piped, lexical = (
-        "-" in inputs,
-        given({name: options[name] for name in ("lexicon", "probabilities", "g2p")}),
-    )
-    if piped and len(inputs) > 1:
-        raise click.UsageError("- reads one stream, and cannot be mixed with files")
-    if search == "stack":
-        others = given({"adapt": adapt, "split": split, "a stream": piped}) | settings
-        if refused := sorted(set(others) - {"beam", "nbest", "phone_times"}):
-            raise click.UsageError(
-                f"the stack search does not support {', '.join(refused)}; use --search token"
-            )
-        recognizer = _stack_recognizer(source, lm_command, settings, given(options))
-    else:
-        if adapt and (piped or split) and archive_kind(source):  # the lexicon is then the adapter's alone
-            options |= dict.fromkeys(lexical)
-        recognizer = _token_recognizer(source, inputs, settings, given(options))
-    if piped or split:
-        from graphc.live import decode_pipe, decode_split, online_adapters
-
-        adapter = online_adapters(recognizer, **lexical) if adapt else lambda: None
-        return decode_pipe(recognizer, rate, adapter) if piped else decode_split(recognizer, inputs, adapter)
-    if adapt:
-        from graphc.training.unsupervised import decode_adapted
-
-        return decode_adapted(recognizer, inputs, jobs=jobs, scheduler=scheduler)
-    return decode_files(recognizer, inputs, jobs=jobs, scheduler=scheduler)
-
-
-def _token_recognizer(
-    source: str, inputs: tuple[str, ...], settings: dict[str, Any], options: dict[str, Any]
-) -> Any:
-    from decoder.recognizer import Recognizer, model_for
-    from decoder.scores import is_score_file
-    from graphc.sources import as_graph
-
-    if "rescore" in settings:
-        from graphc.rescoring import Rescorer
-
-        settings["rescore"] = Rescorer(settings["rescore"])
-    graph, model = as_graph(source, **options), options.get("model")
-    if "model" in graph.metadata and not all(map(is_score_file, inputs)):
-        model = model_for(graph, model)  # a lost model is one error, not one for each file
-    return Recognizer(graph, model, **settings)
-
-
-def _stack_recognizer(
-    source: str, is_command: bool, settings: dict[str, Any], options: dict[str, Any]
-) -> Any:
-    from graphc.stack.pipe import PipeLanguageModel
-    from graphc.stack.recognizer import StackRecognizer
-
-    language_model = PipeLanguageModel(source) if is_command else source
-    return StackRecognizer(language_model, **settings, **options)

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from graphc.cli import SOME_FAILED
-from graphc.cli.common import choice, given, lexicon_option, worker_options
+from graphc.cli.common import choice, files_among, given, lexicon_option, refuse_to_replace, worker_options
 
 
 @click.command()
@@ -33,5 +33,6 @@ def command(corpus: str, output: str, **options: Any) -> int:
     """
     from graphc.training.recipe import train
 
+    refuse_to_replace(output, *files_among(options))
     model = train(corpus, output, **given(options))
     return SOME_FAILED if model.metadata["training"]["skipped"] else 0

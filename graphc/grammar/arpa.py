@@ -9,6 +9,7 @@ import numpy as np
 
 from decoder.errors import GraphcError, Location, log
 from decoder.files import PathLike
+from decoder.messages import counted
 from decoder.text import parse_number
 from graphc.grammar.model import Grammar
 from graphc.grammar.ngram import END, MARKERS, START, NgramModel, Ngrams
@@ -66,7 +67,7 @@ class _Reader:
         model, repeated = NgramModel.from_ngrams(self.words, tables)
         if skipped := self.skipped + repeated:
             notes.append(
-                f"skipped {skipped:,} n-gram{'s' * (skipped > 1)} (repeated, with a misplaced <s> or </s>, "
+                f"skipped {counted(skipped, 'n-gram')} (repeated, with a misplaced <s> or </s>, "
                 "or with a word that has no 1-gram)"
             )
         if notes:
@@ -137,7 +138,7 @@ class _Reader:
                 before = data[1 : field_starts[bad_fields[0]]].decode()
                 raise self._error(cause, start + len(before))
 
-        layout = f"a log probability, {order} word{'s' * (order > 1)} and perhaps a back-off weight"
+        layout = f"a log probability, {counted(order, 'word')} and perhaps a back-off weight"
         refuse(first[(counts <= order) | (counts > order + 2)], f"a {order}-gram line must hold {layout}")
         log_probability = _numbers(fields[first])
         refuse(first[np.isnan(log_probability)], f"this is not a number; the line must hold {layout}")

@@ -9,11 +9,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-import pynini
 
 from decoder.errors import GraphcError, Location
 from decoder.word_graph import EPSILON, WordGraph, has_cycle
-from graphc.fst import ArrayFst, make_arcs
+from graphc.fst import ArrayFst, make_arcs, minimize
 from graphc.grammar.automaton import MAX_ARCS, Arc, Automaton, cheapest_costs, epsilon_steps, simplify
 
 # The budget, as an allowance for small graphs plus a multiple of the arcs given.
@@ -87,8 +86,7 @@ def _minimize(graph: WordGraph) -> WordGraph:
     """
     arcs = make_arcs(graph.arc_word, graph.arc_word, graph.arc_cost, graph.arc_target)
     fst = ArrayFst(0, graph.first_arc, arcs, graph.final_cost).to_pynini()
-    encoder = pynini.EncodeMapper(fst.arc_type(), encode_labels=True, encode_weights=True)
-    minimal = ArrayFst.from_pynini(fst.encode(encoder).minimize().decode(encoder))
+    minimal = ArrayFst.from_pynini(minimize(fst))
     swap = np.arange(minimal.num_states)  # makes the start state 0
     swap[[0, minimal.start]] = minimal.start, 0
     sources, targets = swap[minimal.sources()], swap[minimal.arcs["target"]]

@@ -21,7 +21,7 @@ _PREAMBLE = f"""digraph {{
   edge [fontname=Helvetica fontsize=11 fontcolor="{_INK}" color="{_FAINT}" arrowsize=0.65]"""
 
 
-class Label(NamedTuple):
+class Caption(NamedTuple):
     """One line on an arc."""
 
     reads: str = ""
@@ -43,7 +43,7 @@ class Node:
 class Edge:
     source: int
     target: int
-    label: Label
+    label: Caption
     begins: Boundary = Boundary.NONE
     marked: bool = False
 
@@ -68,7 +68,7 @@ def to_dot(picture: Picture) -> str:
     lines = [_PREAMBLE, f"  label={_table(rows)}", *map(_node, picture.nodes)]
     if any(node.number == picture.start for node in picture.nodes):
         lines += ['  start [shape=none label="" width=0]', f'  start -> {picture.start} [color="{_INK}"]']
-    bundles: dict[tuple[int, int, Boundary, bool], list[Label]] = {}  # parallel arcs share one arrow
+    bundles: dict[tuple[int, int, Boundary, bool], list[Caption]] = {}  # parallel arcs share one arrow
     for edge in picture.edges:
         bundles.setdefault((edge.source, edge.target, edge.begins, edge.marked), []).append(edge.label)
     lines += [_edge(*key, labels) for key, labels in bundles.items()]
@@ -85,9 +85,9 @@ def _node(node: Node) -> str:
     return f"  {node.number} [label=<{'<br/>'.join(text)}> {looks}]"
 
 
-def _edge(source: int, target: int, begins: Boundary, marked: bool, labels: list[Label]) -> str:
+def _edge(source: int, target: int, begins: Boundary, marked: bool, labels: list[Caption]) -> str:
     looks = f'color="{_MARKED}" penwidth=2.2' if marked else _EDGE_STYLES.get(begins, "")
-    columns = [index for index in range(len(Label._fields)) if any(label[index] for label in labels)]
+    columns = [index for index in range(len(Caption._fields)) if any(label[index] for label in labels)]
     if not columns:
         return f"  {source} -> {target} [{looks}]"
     rows = "".join(f"<tr>{''.join(_cells(label)[index] for index in columns)}</tr>" for label in labels)
@@ -102,7 +102,7 @@ def _edge(source: int, target: int, begins: Boundary, marked: bool, labels: list
     )
 
 
-def _cells(label: Label) -> list[str]:
+def _cells(label: Caption) -> list[str]:
     """A cell each, since text of several styles on one line overlaps where a viewer has other fonts."""
     contents = [
         _escaped(_shortened(label.reads)),

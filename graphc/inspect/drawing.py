@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from decoder.errors import GraphcError, log, naming
+from decoder.errors import GraphcError, check_choice, log, naming
 from decoder.files import PathLike, atomic_write
 from decoder.graph import Graph
 from graphc.inspect.dot import Picture, to_dot
@@ -87,8 +87,8 @@ def _picture(
     max_states: int,
     options: dict[str, Any],
 ) -> Picture:
-    if stage is not None and stage.upper() not in STAGES:
-        raise GraphcError(f"the stage must be one of {', '.join(STAGES)}, not {stage!r}")
+    if stage is not None:
+        check_choice("stage", stage.upper(), STAGES)
     if max_states < 2:
         raise GraphcError(f"max_states must be at least 2, not {max_states}")
     if state is not None and word is not None:

@@ -14,6 +14,7 @@ from decoder.errors import GraphcError
 from decoder.files import PathLike
 from decoder.graph import FORMAT_VERSION as GRAPH_VERSION
 from decoder.graph import Graph, load_graph
+from decoder.messages import some
 
 _MOST_LISTED = 60
 _KEY_WIDTH = 24
@@ -115,8 +116,7 @@ def _lines(facts: Mapping[str, Any], indent: str) -> Iterator[str]:
 
 def _shown(value: Any) -> str:
     if isinstance(value, list | tuple) and value:
-        more = f" ... ({len(value):,} in all)" if len(value) > _MOST_LISTED else ""
-        return " ".join(map(_shown, value[:_MOST_LISTED])) + more
+        return some(list(map(_shown, value)), _MOST_LISTED, " ")
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int | float):

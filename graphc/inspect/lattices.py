@@ -4,7 +4,7 @@ import numpy as np
 
 from decoder.lattice.lattice import Lattice
 from decoder.result import Word
-from graphc.inspect.dot import Edge, Label, Node, Picture
+from graphc.inspect.dot import Caption, Edge, Node, Picture
 from graphc.inspect.machines import EPSILON
 
 _LEAST_POSTERIOR = 1e-4  # below this, an arc of a large lattice is not worth its ink
@@ -28,11 +28,11 @@ def _span(lattice: Lattice, arc: int) -> Word:
     return Word(lattice.words[word], float(lattice.times[source]), float(lattice.times[target]))
 
 
-def _label(lattice: Lattice, arc: int) -> Label:
+def _label(lattice: Lattice, arc: int) -> Caption:
     span = _span(lattice, arc)
     if span.word:
-        return Label("", span.word, f"{lattice.word_posterior(span):.2g}")
-    return Label("pause" if span.end > span.start else EPSILON)
+        return Caption("", span.word, f"{lattice.word_posterior(span):.2g}")
+    return Caption("pause" if span.end > span.start else EPSILON)
 
 
 def _likeliest_arcs(lattice: Lattice, best: set[int], max_nodes: int) -> set[int]:

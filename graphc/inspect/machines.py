@@ -8,7 +8,7 @@ import numpy as np
 
 from decoder.graph import BOUNDARY_BITS, BOUNDARY_MASK, Boundary, Graph
 from decoder.word_graph import WordGraph
-from graphc.inspect.dot import Label
+from graphc.inspect.dot import Caption
 from graphc.inspect.names import pdf_names
 
 EPSILON = "ε"
@@ -37,7 +37,7 @@ class Machine:
     final_cost: np.ndarray
     words: Sequence[str] = ()  # none where the machine writes no words
     arc_word: np.ndarray | None = None
-    label: Callable[[int], Label]  # of an arc
+    label: Callable[[int], Caption]  # of an arc
     begins: Callable[[int], Boundary] = lambda arc: Boundary.NONE
     weight: Callable[[float], str] = probability
     state_name: Callable[[int], str] = lambda state: ""
@@ -52,9 +52,9 @@ class Machine:
 
 
 def grammar_machine(G: WordGraph, name: str) -> Machine:
-    def label(arc: int) -> Label:
+    def label(arc: int) -> Caption:
         word = G.words[G.arc_word[arc]]
-        return Label("" if word else EPSILON, word, probability(G.arc_cost[arc]))
+        return Caption("" if word else EPSILON, word, probability(G.arc_cost[arc]))
 
     return Machine(
         title=f"G of {name}",
@@ -87,7 +87,7 @@ def graph_machine(graph: Graph, name: str) -> Machine:
         final_cost=graph.final_cost,
         words=graph.words,
         arc_word=arc_word,
-        label=lambda arc: Label("", graph.words[arc_word[arc]], plain_cost(arcs["cost"][arc])),
+        label=lambda arc: Caption("", graph.words[arc_word[arc]], plain_cost(arcs["cost"][arc])),
         begins=lambda arc: Boundary(arcs["output"][arc] & BOUNDARY_MASK),
         weight=plain_cost,
         state_name=state_name,

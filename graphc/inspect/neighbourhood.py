@@ -6,7 +6,8 @@ from collections import Counter
 import numpy as np
 
 from decoder.errors import GraphcError
-from graphc.inspect.dot import Edge, Label, Node, Picture
+from decoder.messages import counted
+from graphc.inspect.dot import Caption, Edge, Node, Picture
 from graphc.inspect.machines import Machine
 
 ARCS_PER_STATE = 5  # on average, in a picture that is still readable
@@ -41,7 +42,7 @@ def picture_of(machine: Machine, state: int | None, word: str | None, max_states
     nodes = [_node(machine, each, shown[each], each == state) for each in states]
     for each in states:
         if (cost := machine.loop_cost(each)) < math.inf:
-            edges.append(Edge(each, each, Label(weight=machine.weight(cost))))
+            edges.append(Edge(each, each, Caption(weight=machine.weight(cost))))
     legend = machine.legend + ("\nA dashed state has more arcs; its cheapest are drawn." if notice else "")
     return Picture(machine.title, legend, machine.start, nodes, edges, notice)
 
@@ -53,7 +54,7 @@ def _node(machine: Machine, state: int, arcs_shown: int, marked: bool) -> Node:
     if final_cost < math.inf and (weight := machine.weight(final_cost)):
         notes.append(f"end {weight}")
     if hidden:
-        notes.append(f"+{hidden:,} arc{'s' * (hidden > 1)}")
+        notes.append(f"+{counted(hidden, 'arc')}")
     return Node(state, name, tuple(notes), final_cost < math.inf, marked, cut=hidden > 0)
 
 

@@ -11,11 +11,11 @@ import numpy as np
 from decoder.acoustic.audio import audio_blocks
 from decoder.errors import GraphcError, log
 from decoder.files import PathLike, atomic_write
-from decoder.scores import is_score_file, read_scores
+from decoder.matrices import is_score_file, read_scores
 from graphc.alignment.formats import Interval, interval_tiers
 from graphc.alignment.result import Alignment
 
-Span = tuple[float, float]  # seconds
+Seconds = tuple[float, float]  # from and to
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 _LONGEST_SECONDS, _ROW_SECONDS = 60, 6
@@ -25,7 +25,7 @@ _DECIBELS = 55
 _FLAG_COLOUR = "#c0392b"
 
 
-def check_picture(path: PathLike, span: Span | None = None) -> None:
+def check_picture(path: PathLike, span: Seconds | None = None) -> None:
     """Raise now what `plot_alignment` would raise only after a long alignment."""
     if Path(path).suffix.lower() not in _SUFFIXES:
         raise GraphcError(f"a plot's name must end in {', '.join(_SUFFIXES)}", path)
@@ -37,7 +37,9 @@ def check_picture(path: PathLike, span: Span | None = None) -> None:
         raise GraphcError("--plot needs matplotlib; run `pip install 'graphc[plot]'`")
 
 
-def plot_alignment(alignment: Alignment, audio: PathLike, path: PathLike, span: Span | None = None) -> None:
+def plot_alignment(
+    alignment: Alignment, audio: PathLike, path: PathLike, span: Seconds | None = None
+) -> None:
     """Draw `span`, or the first minute, in rows. A score matrix is drawn in place of a spectrogram."""
     check_picture(path, span)
     from matplotlib.figure import Figure

@@ -15,13 +15,13 @@ from graphc.context.transducer import PhoneInContext, Transducer, context_transd
 from graphc.fst import ArrayFst
 from graphc.grammar.model import Grammar
 from graphc.grammar.transducer import grammar_transducer
-from graphc.inspect.dot import Label
+from graphc.inspect.dot import Caption
 from graphc.inspect.machines import EPSILON, Machine, probability
 from graphc.lexicon.transducer import lexicon_transducer
 from graphc.parts import Parts
 from graphc.plain import composed, inputs_used, optimized
 from graphc.symbols import PAUSE, Alphabet, position_of
-from graphc.topology.transducer import Step, cost_of, hmm_transducer
+from graphc.topology.transducer import Transition, cost_of, hmm_transducer
 
 _POSITIONS = "_B, _I, _E and _S: a phone begins, is inside, ends or is a word. #n disambiguates."
 _BEGINS = {Position.BEGIN: Boundary.WORD, Position.SINGLE: Boundary.WORD, PAUSE: Boundary.PAUSE}
@@ -47,9 +47,9 @@ def stage_machine(stage: str, grammar: Grammar, parts: Parts) -> Machine:
 
 
 def _machine(title: str, legend: str, fst: ArrayFst, texts: Callable[[int, int], tuple[str, str]]) -> Machine:
-    def label(arc: int) -> Label:
+    def label(arc: int) -> Caption:
         reads, writes, cost, _ = fst.arcs[arc].tolist()
-        return Label(*texts(reads, writes), probability(cost))
+        return Caption(*texts(reads, writes), probability(cost))
 
     return Machine(
         title=title,
@@ -114,7 +114,7 @@ def _context_machine(title: str, C: Transducer, units: Units) -> Machine:
 def _hmm_machine(title: str, H: Transducer, unit_name: Callable[[int], str], units: Units) -> Machine:
     fst, inputs = ArrayFst.from_pynini(H.fst), list(H.inputs)
     entering = zip(fst.arcs["target"].tolist(), (inputs[label] for label in fst.arcs["input"]), strict=True)
-    emits = {state: step.into for state, step in entering if isinstance(step, Step)}
+    emits = {state: step.into for state, step in entering if isinstance(step, Transition)}
 
     def texts(reads: int, writes: int) -> tuple[str, str]:
         return inputs[reads] if isinstance(inputs[reads], str) else "", unit_name(writes)

@@ -78,10 +78,8 @@ class Dictionary:
         if (bucket := self._buckets.get(key)) is None:
             bucket = {}
             number = np.uint32(int.from_bytes(key.ljust(_KEY_BYTES, b"\0")))
-            first, end = (
-                self._sorted_keys.searchsorted(number),
-                self._sorted_keys.searchsorted(number, "right"),
-            )
+            first = self._sorted_keys.searchsorted(number)
+            end = self._sorted_keys.searchsorted(number, "right")
             for index in self._sorted_lines[first:end].tolist():
                 if head := split_line(self.line(index)):
                     bucket.setdefault(head.word.casefold(), []).append(index)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from decoder.errors import GraphcError
 from decoder.text import parse_number
 from graphc.lexicon.arpabet import VOWELS, without_stress
-from graphc.lexicon.network import Draft
+from graphc.lexicon.network import Sketch
 from graphc.lexicon.pronunciation import Pronunciation, SilenceHabits
 
 _COMMENT = re.compile(r"^\s*(?:;;|##|//|#(?:\s|$)).*|\s(?:#(?!\d+(?:\s|$))|;;|//).*")
@@ -136,7 +136,7 @@ class _Group:
         self.branches.append((state, self.probability))
         self.probability = None
 
-    def close(self, draft: Draft, state: int) -> int:
+    def close(self, sketch: Sketch, state: int) -> int:
         """Branches without a probability share what the others leave; if none has one, each counts as 1."""
         self.end_branch(state)
         if self.opener == "[":
@@ -147,11 +147,11 @@ class _Group:
             share = (1 - sum(given)) / (len(self.branches) - len(given))
             if share < 1e-9:
                 raise GraphcError("the probabilities in a choice leave nothing for the branch that has none")
-        return draft.merge((end, share if weight is None else weight) for end, weight in self.branches)
+        return sketch.merge((end, share if weight is None else weight) for end, weight in self.branches)
 
 
 def _parse_network(text: str) -> Pronunciation:
-    draft, state = Draft(), 0
+    sketch, state = Sketch(), 0
     groups = [_Group("", 0)]
     for token in _NETWORK_TOKEN.findall(text):
         group = groups[-1]
@@ -160,7 +160,7 @@ def _parse_network(text: str) -> Pronunciation:
         elif token in (")", "]"):
             if token != _CLOSER.get(group.opener):
                 raise GraphcError(f"this {token} has no opening bracket to match")
-            state = groups.pop().close(draft, state)
+            state = groups.pop().close(sketch, state)
         elif token == "|":
             group.end_branch(state)
             state = group.start
@@ -174,7 +174,7 @@ def _parse_network(text: str) -> Pronunciation:
             group.probability = probability
         else:
             _check_phone(token)
-            state = draft.extend(state, [token])
+            state = sketch.extend(state, [token])
     if len(groups) > 1:
         raise GraphcError(f"a {groups[-1].opener} is never closed")
-    return draft.finish(groups[0].close(draft, state))
+    return sketch.finish(groups[0].close(sketch, state))

@@ -8,12 +8,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal, get_args
 
-from decoder.errors import GraphcError, log
+from decoder.errors import GraphcError, check_choice, log
 from decoder.files import PathLike
 from decoder.text import clean_text, read_text
 from graphc.lexicon.dictionary import Dictionary, Entry
 from graphc.lexicon.entry import split_variant
-from graphc.lexicon.network import arcs_of, concatenate, total_probability
+from graphc.lexicon.network import concatenate, total_probability
 from graphc.lexicon.phone_set import PhoneSet
 from graphc.lexicon.pronunciation import Pronunciation
 
@@ -32,8 +32,7 @@ class Lexicon:
         probabilities: Probabilities = "best",
         phone_set: PhoneSet | None = None,
     ) -> None:
-        if probabilities not in get_args(Probabilities):
-            raise GraphcError(f'probabilities must be "given", "sum" or "best", not "{probabilities}"')
+        check_choice("probabilities", probabilities, get_args(Probabilities))
         self._dictionaries = tuple(dictionaries)
         self._probabilities = probabilities
         self._phone_set = phone_set
@@ -94,12 +93,8 @@ class Lexicon:
     def phones(self) -> tuple[str, ...]:
         """All the phones in use, sorted."""
         distinct = {pronunciation for _, pronunciation in self.entries()}
-        if self._phone_set is None:
-            strings = ([arc.phone for arc in each.network] or each.phones for each in distinct)
-            return tuple(sorted({phone for string in strings for phone in string}))
-        return tuple(
-            sorted({arc.phone for each in distinct for fit in self.fit([each]) for arc in arcs_of(fit)})
-        )
+        fitted = (fit for each in distinct for fit in self.fit([each])) if self._phone_set else distinct
+        return tuple(sorted({phone for each in fitted for phone in each.arc_phones}))
 
     def entries(self) -> Iterator[tuple[str, Pronunciation]]:
         """Every usable line, as written: not merged, scaled or fitted."""

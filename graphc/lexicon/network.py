@@ -13,10 +13,10 @@ from graphc.lexicon.pronunciation import END, PhoneArc, Pronunciation
 
 MOST_STEPS = 200_000  # of determinization, for one pronunciation
 
-_Subset = tuple[tuple[int, float], ...]  # states of the draft, each with the probability still owed to it
+_Subset = tuple[tuple[int, float], ...]  # states of the sketch, each with the probability still owed to it
 
 
-class Draft:
+class Sketch:
     """An acyclic acceptor with epsilons, grown from state 0. Every arc leads to a higher state."""
 
     def __init__(self) -> None:
@@ -157,10 +157,10 @@ def total_probability(pronunciation: Pronunciation) -> float:
 
 def concatenate(parts: Iterable[Sequence[Pronunciation]]) -> Pronunciation:
     """One pronunciation of each part after another. The size is the sum of theirs, not the product."""
-    draft, state = Draft(), 0
+    sketch, state = Sketch(), 0
     for variants in parts:
-        state = draft.merge([(draft.insert(state, variant), variant.probability) for variant in variants])
-    return draft.finish(state)
+        state = sketch.merge([(sketch.insert(state, variant), variant.probability) for variant in variants])
+    return sketch.finish(state)
 
 
 def respell(pronunciation: Pronunciation, spellings: Spellings) -> Pronunciation:
@@ -177,8 +177,8 @@ def respell(pronunciation: Pronunciation, spellings: Spellings) -> Pronunciation
         )
         phones = tuple(choices[0][0] for choices in spellings)
         return Pronunciation(phones, pronunciation.probability, arcs, pronunciation.silence)
-    draft = Draft()
-    result = draft.finish(draft.insert(0, pronunciation, spellings))
+    sketch = Sketch()
+    result = sketch.finish(sketch.insert(0, pronunciation, spellings))
     return Pronunciation(
         result.phones, result.probability * pronunciation.probability, result.network, pronunciation.silence
     )

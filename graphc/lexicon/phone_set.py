@@ -1,9 +1,10 @@
 """Spelling a dictionary's pronunciations in the phones that a model has."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import product
 
 from decoder.errors import GraphcError
+from decoder.messages import some
 from graphc.lexicon import arpabet
 from graphc.lexicon.network import arcs_of, respell
 from graphc.lexicon.pronunciation import Pronunciation
@@ -27,7 +28,7 @@ class PhoneSet:
 
     def fit(self, pronunciation: Pronunciation) -> Pronunciation:
         """A phone that stands for several of the model's makes the result a network."""
-        phones = [arc.phone for arc in pronunciation.network] or list(pronunciation.phones)
+        phones = pronunciation.arc_phones
         if self._phones.issuperset(phones):
             return pronunciation
         # This is decided for the word as a whole, since ARPAbet's Y and R are not IPA's y and r.
@@ -39,7 +40,7 @@ class PhoneSet:
                 self._spell(arc.phone, following.get(arc.target, "")) for arc in arcs_of(pronunciation)
             ]
         if not all(spellings):
-            shown = " ".join(self._listed[:60]) + (" ..." if len(self._listed) > 60 else "")
+            shown = some(self._listed, 60, " ")
             raise GraphcError(
                 f'the model has no phone "{phones[spellings.index([])]}"; it has {shown}. '
                 "Correct the entry, or give the model's own dictionary with --lexicon"
@@ -69,6 +70,6 @@ def _bare_name(phone: str) -> str:
     return arpabet.without_stress(phone).strip("+").upper() or phone
 
 
-def _is_arpabet(phones: list[str]) -> bool:
+def _is_arpabet(phones: Sequence[str]) -> bool:
     names = {_bare_name(phone) for phone in phones}
     return names <= arpabet.PHONES and (phones[0].isupper() or not names.isdisjoint(arpabet.VOWELS))

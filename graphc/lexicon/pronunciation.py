@@ -1,5 +1,6 @@
 """One way of saying a word: a string of phones, or a network of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,3 +28,8 @@ class Pronunciation:
     probability: float = 1.0
     network: tuple[PhoneArc, ...] = ()  # empty for a plain string; no two paths spell the same phones
     silence: SilenceHabits | None = None
+
+    @property
+    def arc_phones(self) -> Sequence[str]:
+        """The phone of each arc, on whichever path."""
+        return [arc.phone for arc in self.network] or self.phones

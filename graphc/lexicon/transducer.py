@@ -13,6 +13,7 @@ import numpy as np
 from decoder.graph import FST_ARC
 from decoder.units import Position
 from graphc.fst import ArrayFst
+from graphc.lexicon.network import arcs_of
 from graphc.lexicon.pronunciation import END, PhoneArc, Pronunciation, SilenceHabits
 from graphc.lexicon.silence import Pauses
 from graphc.symbols import PAUSE, Alphabet, symbol
@@ -139,10 +140,11 @@ class _Builder:
         if mark and not marked_early:
             endings = self._through(mark, endings)
         junctions = {0: beginnings, END: endings}
-        for arc in variant.network or _chain(variant.phones):
+        arcs = arcs_of(variant)
+        for arc in arcs:
             if arc.target not in junctions:
                 junctions[arc.target] = [(self.new_state(), 1)]
-        for arc in variant.network or _chain(variant.phones):
+        for arc in arcs:
             label = symbol(self.phone_index[arc.phone], _POSITIONS[arc.source == 0, arc.target == END])
             targets = junctions[arc.target]
             if marked_early and arc.source == 0:
@@ -174,7 +176,3 @@ class _Builder:
         return ArrayFst.from_arcs(
             self.start, np.array(self.sources), np.array(self.arcs, FST_ARC), final_cost
         )
-
-
-def _chain(phones: Sequence[str]) -> list[PhoneArc]:
-    return [PhoneArc(i, i + 1 if i + 1 < len(phones) else END, phone, 1) for i, phone in enumerate(phones)]

@@ -1,12 +1,27 @@
-"""The one error that names every word a lexicon lacks."""
+"""Telling of the words that a lexicon lacks: in one error, or as a list of guesses."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
 from decoder.errors import GraphcError, Location
+from decoder.messages import counted, some
 from graphc.lexicon.lexicon import Lexicon
 
 _MOST_WORDS_WITH_SUGGESTIONS = 50  # each costs a pass over the whole lexicon
-_MOST_PLACES = 3
+_MOST_PLACES, _MOST_GUESSES = 3, 50
+
+
+@dataclass(frozen=True)
+class Guess:
+    """A word that the lexicon lacks."""
+
+    word: str
+    pronunciation: str
+
+
+def describe_guesses(guesses: Sequence[Guess]) -> str:
+    listed = some([f"{guess.word} ({guess.pronunciation})" for guess in guesses], _MOST_GUESSES)
+    return f"guessed the pronunciation of {counted(len(guesses), 'word')}: {listed}"
 
 
 def unknown_words_error(
@@ -33,5 +48,4 @@ def unknown_words_error(
 
 def _describe(locations: Sequence[Location]) -> str:
     distinct = list(dict.fromkeys(str(Location(place.path, place.line)) for place in locations))
-    more = f" and {len(distinct) - _MOST_PLACES:,} more" if len(distinct) > _MOST_PLACES else ""
-    return f" ({', '.join(distinct[:_MOST_PLACES])}{more})" if distinct else ""
+    return f" ({some(distinct, _MOST_PLACES)})" if distinct else ""

@@ -1,7 +1,6 @@
 """What the recogniser and its streams share: the language model, the tree compiled for it, and the scorer."""
 
 import os
-import re
 from functools import cached_property
 from typing import Any
 
@@ -9,24 +8,24 @@ import numpy as np
 
 from decoder.acoustic.model import AcousticModel
 from decoder.acoustic.scorer import Scorer
-from decoder.archive import archive_kind
 from decoder.errors import GraphcError
 from decoder.files import PathLike
+from decoder.matrices import checked_matrix, take_columns
 from decoder.search.stack.pruning import StackPruning
 from decoder.search.stack.search import StackSearch
 from decoder.word_graph import WordGraph
 from graphc.grammar.arpa import read_arpa
+from graphc.grammar.load import kind_of
 from graphc.grammar.model import Grammar
 from graphc.grammar.source import Source
 from graphc.parts import PHONE_LOOP, Parts
+from graphc.sources import is_compiled
 from graphc.stack.compile import compile_tree
 from graphc.stack.grammars import GrammarModel
 from graphc.stack.language_model import AskedModel, LanguageModel
 from graphc.stack.ngrams import NgramHistories
 from graphc.stack.pipe import PipeLanguageModel
 from graphc.stack.timing import WordTimer
-
-_ARPA_MARK = re.compile(r"^[ \t]*\\(?:data\\|\d+-grams:)", re.MULTILINE | re.IGNORECASE)
 
 
 class Engine:
@@ -71,17 +70,10 @@ class Engine:
 
     def checked(self, scores: np.ndarray) -> np.ndarray:
         """A user's matrix, which has a column for every pdf."""
-        scores = np.asarray(scores)
-        if scores.ndim != 2 or scores.shape[1] != self._units.num_pdfs or scores.dtype.kind not in "fiu":
-            raise GraphcError(
-                f"the scores are {scores.dtype} of shape {scores.shape}, but these units need numbers of "
-                f"shape (frames, {self._units.num_pdfs}): one row a frame, one column a pdf or token"
-            )
-        return scores
+        return checked_matrix(scores, self._units.num_pdfs)
 
     def select_columns(self, scores: np.ndarray) -> np.ndarray:
-        with np.errstate(over="ignore"):
-            return np.ascontiguousarray(scores[:, self.compiled.pdfs], np.float32)
+        return take_columns(scores, self.compiled.pdfs)
 
 
 def _open(
@@ -102,8 +94,8 @@ def _open(
 
 
 def _is_arpa(path: PathLike) -> bool:
-    if archive_kind(path):
+    if is_compiled(path):
         raise GraphcError(
             "this file is already compiled; give the stack search a language model's source", path
         )
-    return path != PHONE_LOOP and bool(_ARPA_MARK.search(Source.read(path).text))
+    return path != PHONE_LOOP and kind_of(Source.read(path).text) == "arpa"

@@ -9,6 +9,7 @@ import numpy as np
 
 from decoder.graph import BOUNDARY_BITS, FST_ARC
 from decoder.jit import inline, kernel
+from decoder.word_graph import check_size, first_arcs
 from graphc.fst import ArrayFst
 from graphc.topology.hmms import Hmms, Templates
 
@@ -24,10 +25,11 @@ def expand_hmms(clg: ArrayFst, hmms: Hmms) -> ArrayFst:
     nodes = np.full(templates.node.max(initial=0) + 1, np.array((NEVER, NEVER, 0, 0), _NODE))
     uses = np.bincount(clg.arcs["input"], minlength=len(hmms.unit_of))
     most_states = clg.num_states + uses[1:] @ np.count_nonzero(templates.label, axis=1)[hmms.unit_of[1:]]
+    check_size(most_states)  # each but the start has an arc into it
     # Two passes, to count each state's arcs and then to place them, need less memory than sorting.
     cursor = np.zeros(most_states + 2, np.int32)
     num_states = _expand(clg.first_arc, clg.arcs, hmms.unit_of, templates, nodes.copy(), cursor[2:], _NO_ARCS)
-    cursor = np.cumsum(cursor[: num_states + 2], dtype=np.int32)
+    cursor = first_arcs(cursor[1 : num_states + 2])
     arcs = np.empty(cursor[-1], FST_ARC)
     _expand(clg.first_arc, clg.arcs, hmms.unit_of, templates, nodes, cursor[1:], arcs)
     final_cost = np.append(clg.final_cost, np.full(num_states - clg.num_states, np.inf, np.float32))
@@ -97,18 +99,9 @@ def _add_unit(
             node = nodes[templates.node[unit, j]]
             if node.first_user == user:
                 crossing = templates.split_begins[unit] if i < split <= j else 0
-                output = (word if node.users == 1 else 0) | (
-                    templates.begins[unit] if i == outside else crossing
-                )
-                _add_arc(
-                    cursor,
-                    arcs,
-                    source,
-                    templates.label[unit, j],
-                    output,
-                    cost + node.best - paid,
-                    node.state,
-                )
+                boundary = templates.begins[unit] if i == outside else crossing
+                output, label = (word if node.users == 1 else 0) | boundary, templates.label[unit, j]
+                _add_arc(cursor, arcs, source, label, output, cost + node.best - paid, node.state)
 
 
 @inline

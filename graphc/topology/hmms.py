@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.graph import LABEL, Boundary
-from decoder.units import Position, Topology, Units
+from decoder.units import Position, Units, transition_array
 from graphc.context.expand import PhonesInContext
 from graphc.fst import rounded
 from graphc.symbols import phone_of, position_of
@@ -66,7 +66,8 @@ def choose_hmms(phones: PhonesInContext, units: Units) -> Hmms:
     label = np.zeros(pdfs.shape, np.int32)
     label[unit, state] = label_of + 1
 
-    costs = _cost_matrices(units.topologies, pdfs.shape[1])
+    with np.errstate(divide="ignore"):
+        costs = rounded(-np.log(transition_array(units.topologies, pdfs.shape[1])))
     loop_costs = costs[labels["topology"], labels["state"], labels["state"]]
     loop_costs[0] = np.inf
     node = _shared_nodes(label, _is_chain(costs)[topology], begins, split, split_begins)
@@ -82,19 +83,6 @@ def _distinct(columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     number = np.empty(len(order), np.int32)
     number[order] = np.cumsum(new) - 1
     return order[new], number
-
-
-def _cost_matrices(topologies: tuple[Topology, ...], most_states: int) -> np.ndarray:
-    probabilities = np.zeros((len(topologies), most_states + 1, most_states + 1))
-    for matrix, topology in zip(probabilities, topologies, strict=True):
-        if (n := topology.num_states) <= most_states:
-            matrix[:n, :n], matrix[-1, :n], matrix[:n, -1] = (
-                topology.transitions,
-                topology.entry,
-                topology.exit,
-            )
-    with np.errstate(divide="ignore"):
-        return rounded(-np.log(probabilities))
 
 
 def _is_chain(costs: np.ndarray) -> np.ndarray:

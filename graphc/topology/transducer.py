@@ -26,7 +26,7 @@ class HmmState(NamedTuple):
         return float(units.topologies[self.topology].transitions[self.state, self.state])
 
 
-class Step(NamedTuple):
+class Transition(NamedTuple):
     """An input of H. Tied phones share pdfs, so pdfs alone would leave HCLG impossible to determinize."""
 
     into: HmmState
@@ -61,11 +61,13 @@ def _add_hmm(H: Transducer, label: int, unit: PhoneInContext, units: Units) -> N
     on_entry = Boundary.NONE if units.context == "diphone" else _begun_by(unit.centre)
     for i, state in enumerate(states):
         if topology.entry[i]:
-            H.add_arc(_BETWEEN_UNITS, (label, i), Step(state, on_entry), label, cost_of(topology.entry[i]))
+            H.add_arc(
+                _BETWEEN_UNITS, (label, i), Transition(state, on_entry), label, cost_of(topology.entry[i])
+            )
         for j, probability in enumerate(topology.transitions[i].tolist()):
             if probability and j != i:
                 begins = _begun_by(follower) if i < own_states <= j else Boundary.NONE
-                H.add_arc((label, i), (label, j), Step(states[j], begins), 0, cost_of(probability))
+                H.add_arc((label, i), (label, j), Transition(states[j], begins), 0, cost_of(probability))
         if topology.exit[i]:
             H.add_arc((label, i), _BETWEEN_UNITS, "", 0, cost_of(topology.exit[i]))
 

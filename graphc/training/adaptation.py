@@ -9,7 +9,7 @@ import numpy as np
 
 from decoder.acoustic.mixtures import GaussianMixtures
 from decoder.acoustic.model import AcousticModel, load_model
-from decoder.errors import GraphcError, log
+from decoder.errors import check_choice, log
 from decoder.files import PathLike
 from graphc.corpus import read_corpus
 from graphc.lexicon.lexicon import Lexicon
@@ -43,8 +43,7 @@ def adapt(
 
     MLLR needs only seconds of speech, and MAP goes on gaining from more. "both" does one, then the other.
     """
-    if method not in get_args(Method):
-        raise GraphcError(f"method must be one of {', '.join(get_args(Method))}, not {method!r}")
+    check_choice("method", method, get_args(Method))
     path, original = checked_output(output), load_model(model)
     compiler = TranscriptCompiler(original.units, lexicon=lexicon, g2p=g2p)
     with Workers(jobs, executor, scheduler) as workers:

@@ -9,7 +9,7 @@ from decoder.files import PathLike
 from graphc.corpus import Corpus, Utterance
 from graphc.progress import progress
 from graphc.training.passes import Alignments
-from graphc.training.recordings import Recording, Recordings, read_recording
+from graphc.training.recordings import Analysis, Recordings, analyse
 from graphc.training.spool import Spool
 from graphc.training.transcripts import Readings, TranscriptCompiler, UtteranceGraph
 from graphc.workers import Workers
@@ -32,7 +32,7 @@ class Dataset:
         for problem in corpus.problems:
             self._skip(*problem)
         readable = self._read_transcripts(corpus, compiler)
-        items = ((utterance.audio, words) for utterance, words in readable)
+        items = ((workers.path_to(utterance.audio), words) for utterance, words in readable)
         with progress("reading", len(readable)) as advance:
             results = workers.map(_prepare, (compiler, front_end), items)
             for (utterance, _), result in zip(readable, results, strict=True):
@@ -78,7 +78,7 @@ class Dataset:
             )
         return readable
 
-    def _add(self, utterance: Utterance, recording: Recording, graph: UtteranceGraph) -> None:
+    def _add(self, utterance: Utterance, recording: Analysis, graph: UtteranceGraph) -> None:
         self._ids.append(utterance.id)
         self.recordings.add(recording, utterance.speaker)
         self.graphs.append(graph)
@@ -98,9 +98,9 @@ class Dataset:
 
 def _prepare(
     tools: tuple[TranscriptCompiler, FrontEnd], item: tuple[Path, list[Readings]]
-) -> tuple[Recording, UtteranceGraph] | GraphcError:
+) -> tuple[Analysis, UtteranceGraph] | GraphcError:
     (compiler, front_end), (audio, words) = tools, item
-    if isinstance(recording := read_recording(front_end, audio), GraphcError):
+    if isinstance(recording := analyse(front_end, audio), GraphcError):
         return recording
     if not recording.is_speech.any():
         return GraphcError("the audio is digital silence", audio)

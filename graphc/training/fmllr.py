@@ -48,9 +48,8 @@ class TransformStatistics:
         """
         used = in_use(mixtures)
         means, variances = mixtures.means[used], mixtures.variances[used].astype(np.float64)
-        shares = sum_by(mixtures.pdf_codebook, mixtures.weights).transpose(0, 2, 1)[
-            used[: mixtures.pdf_codebook.max() + 1]
-        ]
+        weights = sum_by(mixtures.pdf_codebook, mixtures.weights).transpose(0, 2, 1)
+        shares = weights[used[: len(weights)]]
         counts = np.repeat(_PRIOR_FRAMES * shares / shares.sum(axis=0), mixtures.stream_sizes, axis=1)
         quadratic, linear = normal_equations(means, counts / variances, counts * means / variances)
         diagonal = np.arange(mixtures.dimension)

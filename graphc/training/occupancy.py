@@ -13,8 +13,8 @@ from decoder.graph import Graph
 from decoder.search.forward import Posteriors, posteriors_of
 from decoder.search.path import Pruning
 from decoder.search.trellis import SELF_LOOP, Trellis, TrellisSearch
+from decoder.units import transition_array
 from graphc.training.transcripts import UtteranceGraph
-from graphc.training.transitions import as_array
 
 # How far behind the best path another may be and still count. Viterbi training is the limit at zero.
 VITERBI, BAUM_WELCH = 1e-3, 10.0
@@ -73,7 +73,7 @@ class FrameAligner:
     def for_model(cls, model: AcousticModel, path_beam: float = BAUM_WELCH) -> "FrameAligner":
         units = model.units
         tying = np.arange(units.num_pdfs, dtype=np.int32)
-        return cls(model.mixtures, as_array(units.topologies), tying, units.phones, path_beam)
+        return cls(model.mixtures, transition_array(units.topologies), tying, units.phones, path_beam)
 
     def align(self, utterance: UtteranceGraph, features: np.ndarray) -> FrameAlignment | None:
         """None if no path through the graph is as long as the features."""

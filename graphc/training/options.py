@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from decoder.errors import GraphcError
+from decoder.errors import GraphcError, check_choice
 from decoder.files import PathLike
 from graphc.lexicon.lexicon import Lexicon
 
@@ -32,10 +32,9 @@ class TrainOptions:
     def __post_init__(self) -> None:
         if isinstance(self.lexicon, str | os.PathLike):
             object.__setattr__(self, "lexicon", (self.lexicon,))
-        for name, choices in (("context", TrainedContext), ("normalize", Normalization)):
-            value = getattr(self, name)
-            if value not in get_args(choices) and (name, value) != ("normalize", None):
-                raise GraphcError(f"{name} must be one of {', '.join(get_args(choices))}, not {value!r}")
+        check_choice("context", self.context, get_args(TrainedContext))
+        if self.normalize is not None:
+            check_choice("normalize", self.normalize, get_args(Normalization))
         for name, least in (("pdfs", 1), ("gaussians", 1), ("seed", 0)):
             if (value := getattr(self, name)) is not None and value < least:
                 raise GraphcError(f"{name} must be at least {least}, not {value}")

@@ -15,6 +15,7 @@ from decoder.errors import log
 from decoder.files import PathLike
 from graphc.corpus import read_corpus
 from graphc.lexicon.lexicon import DEFAULT_LEXICON, Lexicon, load_lexicon
+from graphc.tables import SPEAKERS
 from graphc.training.checkpoint import Checkpoint, Draft
 from graphc.training.dataset import Dataset
 from graphc.training.inventory import RARE_FRAMES
@@ -149,7 +150,7 @@ def _prepare(folder: PathLike, options: TrainOptions, workers: Workers) -> Train
 
 def _names_speakers(folder: PathLike, recordings: Recordings) -> bool:
     """Sub-folders alone are not trusted: in a corpus of isolated words, each often holds one word."""
-    return 1 < recordings.num_speakers <= len(recordings) / 2 and any(Path(folder).rglob("utt2spk"))
+    return 1 < recordings.num_speakers <= len(recordings) / 2 and any(Path(folder).rglob(SPEAKERS))
 
 
 def _fingerprint(trainer: Trainer, options: TrainOptions, plan: list[Iteration]) -> str:

@@ -15,7 +15,7 @@ from graphc.training.affine import transformed
 from graphc.training.spool import Spool
 
 
-class Recording(NamedTuple):
+class Analysis(NamedTuple):
     cepstra: np.ndarray  # less their mean
     features: np.ndarray  # just as plain decoding makes them
     is_speech: np.ndarray  # [frames] bool, by energy
@@ -25,7 +25,7 @@ class Recording(NamedTuple):
     checksum: int  # of the samples
 
 
-def read_recording(front_end: FrontEnd, path: Path) -> Recording | GraphcError:
+def analyse(front_end: FrontEnd, path: Path) -> Analysis | GraphcError:
     """The error is returned, so that one bad file does not end a pass over many."""
     try:
         audio = read_audio(path, front_end.sample_rate)
@@ -33,7 +33,7 @@ def read_recording(front_end: FrontEnd, path: Path) -> Recording | GraphcError:
         return error
     cepstra = front_end.cepstra(audio.samples)
     mean = front_end.mean(cepstra)
-    return Recording(
+    return Analysis(
         cepstra=cepstra - mean,
         features=front_end.add_deltas(cepstra - mean),
         is_speech=front_end.speech_frames(cepstra),
@@ -63,7 +63,7 @@ class Recordings:
     def num_speakers(self) -> int:
         return len(self._speaker_numbers)
 
-    def add(self, recording: Recording, speaker: Hashable) -> None:
+    def add(self, recording: Analysis, speaker: Hashable) -> None:
         self._cepstra.append([recording.cepstra, recording.is_speech])
         self._features.append([recording.features])
         self.lengths.append(len(recording.features))

@@ -17,7 +17,7 @@ from graphc.lexicon.lexicon import Lexicon
 from graphc.topology.shapes import DEFAULT, left_to_right, load_topologies
 from graphc.training.inventory import Inventory
 from graphc.training.options import TrainOptions
-from graphc.training.recordings import Recording, read_recording
+from graphc.training.recordings import Analysis, analyse
 
 _WIDE_BAND = FrontEnd(
     remove_dc=True,
@@ -59,7 +59,7 @@ def phone_inventory(lexicon: Lexicon, options: TrainOptions) -> Inventory:
     speech: set[str] = set()
     notes = {}
     for word, variant in lexicon.entries():
-        phones = [arc.phone for arc in variant.network] or variant.phones
+        phones = variant.arc_phones
         if len(phones) == 1 and _NOISE_WORD.fullmatch(word):
             notes[word] = phones[0]
         else:
@@ -98,16 +98,15 @@ def _durations(words: list[str], utterances: Sequence[Utterance], front_end: Fro
     """In frames: those whose sums best explain how much speech each recording holds."""
     rows, frames = [], []
     for utterance in _spread(utterances, _DURATIONS_SAMPLED):
-        if isinstance(recording := read_recording(front_end, utterance.audio), Recording):
+        if isinstance(recording := analyse(front_end, utterance.audio), Analysis):
             said = Counter(word.casefold() for word in _words(utterance))
             rows.append([said[word.casefold()] for word in words])
             frames.append(recording.is_speech.sum())
     counts = np.array(rows, float).reshape(len(rows), len(words))
     average = sum(frames) / max(counts.sum(), 1)
     excess = frames - average * counts.sum(axis=1)
-    return average + np.linalg.solve(
-        counts.T @ counts + np.eye(len(words)), counts.T @ excess
-    )  # ridge regression
+    ridge = np.eye(len(words))
+    return average + np.linalg.solve(counts.T @ counts + ridge, counts.T @ excess)
 
 
 def _words(utterance: Utterance) -> list[str]:

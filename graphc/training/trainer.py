@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from decoder.units import transition_array
 from graphc.training.checkpoint import Draft
 from graphc.training.dataset import Dataset
 from graphc.training.estimation import reestimate
@@ -16,7 +17,7 @@ from graphc.training.smoothing import sum_by
 from graphc.training.splitting import flat, overall_means, share_out, split, with_flat_pdfs
 from graphc.training.statistics import Accumulator
 from graphc.training.transcripts import UtteranceGraph
-from graphc.training.transitions import as_array, reestimate_transitions
+from graphc.training.transitions import reestimate_transitions
 
 # Sharing frames among Gaussians costs far less than aligning them, so each alignment serves several times.
 _MIXTURE_STEPS = 3
@@ -37,7 +38,7 @@ class Trainer:
             spoken = inventory.states_of(UtteranceGraph(*self.dataset.graphs[index]).phones)
             alignments.occupancies.append(even_alignment(recordings.is_speech(index), spoken, silence))
         mixtures = flat(inventory.num_roots, recordings.front_end.dimension)
-        return Draft(mixtures, as_array(inventory.units.topologies), inventory.roots), alignments
+        return Draft(mixtures, transition_array(inventory.units.topologies), inventory.roots), alignments
 
     def align(self, draft: Draft, path_beam: float) -> Alignments:
         aligner = FrameAligner(
@@ -67,7 +68,7 @@ class Trainer:
             mixtures = reestimate(mixtures, statistics, families)
         if draft.plain_mixtures:  # the two sets of Gaussians share their transitions
             return replace(draft, mixtures=mixtures)
-        initial = as_array(self.inventory.units.topologies)
+        initial = transition_array(self.inventory.units.topologies)
         transitions = reestimate_transitions(draft.transitions, alignments.transition_counts, initial)
         return replace(draft, mixtures=mixtures, transitions=transitions)
 

@@ -11,7 +11,7 @@ from decoder.acoustic.mixtures import GaussianMixtures
 from decoder.acoustic.model import AcousticModel
 from decoder.errors import GraphcError, Location
 from decoder.graph import Graph
-from decoder.units import Units
+from decoder.units import Units, transition_array
 from graphc.compile import build_graph
 from graphc.grammar.automaton import Automaton, word_symbols
 from graphc.grammar.determinize import optimize
@@ -20,7 +20,7 @@ from graphc.grammar.transcript import read_transcript
 from graphc.lexicon.pronunciation import Pronunciation
 from graphc.options import CompileOptions
 from graphc.parts import Parts
-from graphc.training.transitions import as_array, as_topologies
+from graphc.training.transitions import as_topologies
 
 _PAUSE_PROBABILITY = 0.3
 
@@ -60,7 +60,7 @@ class TranscriptCompiler:
     """Compiles transcripts for these units, with optional pauses. `options` are `CompileOptions`."""
 
     def __init__(self, units: Units, **options: Any) -> None:
-        allowed = as_array(units.topologies) > 0
+        allowed = transition_array(units.topologies) > 0
         free = replace(units, topologies=as_topologies(allowed.astype(float), units.topologies))
         settings = {"silence": "looped", "silence_probability": _PAUSE_PROBABILITY, **options}
         # With non-emitting states between the units, each arc is just one transition of one HMM.
@@ -71,15 +71,15 @@ class TranscriptCompiler:
         self._guesses: dict[str, tuple[Pronunciation, ...]] = {}
 
     def __contains__(self, word: object) -> bool:
-        return isinstance(word, str) and (word in self._parts.lexicon or bool(self._parts.look_up(word)))
+        return isinstance(word, str) and (word in self._parts.lexicon or bool(self._parts.lookup(word)))
 
     def read(self, text: str) -> list[Readings]:
         """The words of a transcript. Notes such as [laughter] that have no entry are left to the pauses."""
         spoken, unknown = [], []
         for word in read_transcript(text, self):
-            if word.is_noise and not self._parts.look_up(word.spelling):
+            if word.is_noise and not self._parts.lookup(word.spelling):
                 continue
-            known = [reading for reading in word.readings if all(map(self._parts.look_up, reading))]
+            known = [reading for reading in word.readings if all(map(self._parts.lookup, reading))]
             spoken.append(
                 known or [reading for reading in word.readings[:1] if all(map(self._guess, reading))]
             )
@@ -107,7 +107,7 @@ class TranscriptCompiler:
         )
 
     def _pronounce(self, word: str) -> tuple[Pronunciation, ...]:
-        return self._parts.look_up(word) or self._guesses[word]
+        return self._parts.lookup(word) or self._guesses[word]
 
     def _guess(self, word: str) -> tuple[Pronunciation, ...]:
         if word not in self._guesses:

@@ -1,7 +1,5 @@
 """Decoding that adapts to each speaker: recognise, fit a transform to what was heard, recognise again."""
 
-import os
-import unicodedata
 from collections.abc import Hashable, Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -15,15 +13,16 @@ from decoder.acoustic.mixtures import GaussianMixtures
 from decoder.acoustic.scorer import Scorer
 from decoder.errors import GraphcError, log
 from decoder.files import PathLike
+from decoder.matrices import is_score_file
 from decoder.recognizer import Recognizer
 from decoder.result import Result
-from decoder.scores import is_score_file
 from decoder.search.forward import posteriors_of
-from graphc.corpus import find_inputs, read_table
+from graphc.inputs import find_inputs
 from graphc.progress import progress
+from graphc.tables import speakers_of
 from graphc.training.occupancy import VITERBI, Occupancy, search_trellis
 from graphc.training.passes import Passes
-from graphc.training.recordings import Recording, Recordings, read_recording
+from graphc.training.recordings import Analysis, Recordings, analyse
 from graphc.training.spool import Spool
 from graphc.workers import Workers
 
@@ -65,7 +64,7 @@ def _read(
     files: list[tuple[str, Path]], front_end: FrontEnd, workers: Workers
 ) -> tuple[Recordings, list[float], dict[str, GraphcError]]:
     recordings, durations, errors = Recordings(front_end), [], {}
-    outcomes = workers.map(_read_one, front_end, (path for _, path in files))
+    outcomes = workers.map(_read_one, front_end, (workers.path_to(path) for _, path in files))
     for (name, _), speaker, outcome in zip(files, _speakers(files), outcomes, strict=True):
         if isinstance(outcome, GraphcError):
             errors[name] = outcome
@@ -75,34 +74,22 @@ def _read(
     return recordings, durations, errors
 
 
-def _read_one(front_end: FrontEnd, path: Path) -> Recording | GraphcError:
+def _read_one(front_end: FrontEnd, path: Path) -> Analysis | GraphcError:
     if is_score_file(path):
         return GraphcError("adaptation needs audio, and these are scores; decode them without --adapt", path)
-    return read_recording(front_end, path)
+    return analyse(front_end, path)
 
 
 def _speakers(files: list[tuple[str, Path]]) -> list[Hashable]:
-    """From the nearest `utt2spk`, beside the audio or above it. A file that none lists is on its own."""
-    tables: dict[Path, dict[str, str]] = {}
-
-    def speaker(name: str, path: Path) -> Hashable:
-        for folder in path.parents:
-            if folder not in tables:
-                tables[folder] = read_table(folder / "utt2spk") if os.path.isfile(folder / "utt2spk") else {}  # noqa: PTH113
-            relative = unicodedata.normalize("NFC", path.relative_to(folder).as_posix())
-            for key in (name, relative, relative.removesuffix(path.suffix), path.stem):
-                if found := tables[folder].get(key):
-                    return folder, found
-        return name
-
-    speakers = [speaker(name, path.absolute()) for name, path in files]
-    if (alone := sum(isinstance(each, str) for each in speakers)) and len(files) > 1:
+    """A file that no `utt2spk` lists is on its own."""
+    speakers = speakers_of(files)
+    if (alone := speakers.count(None)) and len(files) > 1:
         log.warning(
             "no utt2spk names the speaker of %d of the %d files, so each of those is adapted to alone; "
             "lines `ID speaker` in a file of that name beside the audio would gain more",
             *(alone, len(files)),
         )
-    return speakers
+    return [speaker or name for speaker, (name, _) in zip(speakers, files, strict=True)]
 
 
 def _estimate(recognizer: Recognizer, target: GaussianMixtures, passes: Passes) -> np.ndarray:

@@ -10,7 +10,7 @@ from decoder.recognizer import Recognizer
 from graphc import Lexicon, StackRecognizer, word_loop
 from graphc.batch import decode_files
 from graphc.compile import compile_graph
-from graphc.corpus import read_table
+from graphc.tables import read_table
 from graphc.wer import error_rate
 
 

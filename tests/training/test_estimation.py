@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from decoder.units import transition_array
 from graphc import Lexicon
 from graphc.topology.shapes import left_to_right
 from graphc.training.estimation import reestimate
@@ -12,7 +13,7 @@ from graphc.training.smoothing import Moments
 from graphc.training.splitting import continuous, flat, share_out, split
 from graphc.training.statistics import Accumulator
 from graphc.training.transcripts import TranscriptCompiler
-from graphc.training.transitions import as_array, reestimate_transitions
+from graphc.training.transitions import reestimate_transitions
 
 PDFS = 6  # two states each of A, B and silence
 LOOPS = np.array([0.5, 0.8, 0.7, 0.4, 0.6, 0.75])
@@ -39,7 +40,7 @@ def test_a_known_model_is_recovered_and_likelihood_never_falls(path_beam):
     graphs = [compiler.compile(compiler.read(" ".join("ab"[phone] for phone in text))) for text in texts] * 10
     frames = [sample(text, random) for text in [*texts] * 10]
     features, starts = np.concatenate(frames), np.cumsum([0, *map(len, frames[:-1])])
-    initial = transitions = as_array(inventory.units.topologies)
+    initial = transitions = transition_array(inventory.units.topologies)
     mixtures = continuous(random.normal(CENTRES, 1)[:, None], np.full((PDFS, 1, 2), 9), np.ones((PDFS, 1)))
 
     for size in (1, 2):

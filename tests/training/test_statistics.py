@@ -8,11 +8,11 @@ from brute_force import all_paths, hmm_sequence
 from problems import NUM_PDFS, tied_model
 
 from decoder.acoustic.mixtures import GaussianMixtures
+from decoder.units import transition_array
 from graphc import Lexicon
 from graphc.training.occupancy import VITERBI, FrameAligner, Occupancy
 from graphc.training.statistics import Accumulator
 from graphc.training.transcripts import TranscriptCompiler
-from graphc.training.transitions import as_array
 
 SAID = {"x": [(("A",), 1.0), (("B", "C"), 0.5)], "y": [(("C",), 1.0)]}
 
@@ -76,7 +76,10 @@ def assert_sums(statistics, expected, tolerance):
 def test_baum_welch_equals_brute_force(seed, context):
     units, aligner, graph, features, paths = tiny_case(seed, context)
     total = np.logaddexp.reduce([-cost for cost, *_ in paths])
-    occupied, transitions = np.zeros((len(features), NUM_PDFS)), np.zeros_like(as_array(units.topologies))
+    occupied, transitions = (
+        np.zeros((len(features), NUM_PDFS)),
+        np.zeros_like(transition_array(units.topologies)),
+    )
     for cost, _, form, frames in paths:
         share, topologies = np.exp(-cost - total), units.hmm_topology[hmm_sequence(form, units)]
         for frame, (unit, state, pdf) in enumerate(frames):

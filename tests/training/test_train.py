@@ -19,7 +19,7 @@ from graphc.cli import run
 from graphc.training import recipe
 from graphc.training.checkpoint import Checkpoint
 from graphc.training.flat_start import even_alignment
-from graphc.training.recordings import Recordings, read_recording
+from graphc.training.recordings import Recordings, analyse
 
 
 def assert_likelihood_never_falls(model):
@@ -176,7 +176,7 @@ def test_speaker_means_are_those_of_all_a_speakers_frames(small, model):
     front_end, paths = model.front_end, sorted(small.glob("*.wav"))[:3]
     recordings = Recordings(front_end)
     for path, speaker in zip(paths, "aba", strict=True):
-        recordings.add(read_recording(front_end, path), speaker)
+        recordings.add(analyse(front_end, path), speaker)
     samples = [read_audio(path, 16000).samples for path in paths[::2]]
     mean = np.concatenate([c[front_end.mean_frames(c)] for c in map(front_end.cepstra, samples)]).mean(axis=0)
     np.testing.assert_allclose(

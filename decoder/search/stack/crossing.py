@@ -48,13 +48,10 @@ class Trail(NamedTuple):
 
     @classmethod
     def empty(cls, depths: int, times: int, most_states: int) -> "Trail":
-        cost, (entered, crossed, link) = (
-            np.empty((depths, times), float32),
-            np.empty((3, depths, times), int32),
-        )
-        return cls(
-            np.zeros(depths, LEVEL), cost, entered, crossed, link, np.zeros((2, most_states + 1), TOKEN)
-        )
+        cost = np.empty((depths, times), float32)
+        entered, crossed, link = np.empty((3, depths, times), int32)
+        tokens = np.zeros((2, most_states + 1), TOKEN)
+        return cls(np.zeros(depths, LEVEL), cost, entered, crossed, link, tokens)
 
 
 @inline

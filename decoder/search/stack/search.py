@@ -277,9 +277,9 @@ class StackSearch:
 
     def _collect_links(self) -> None:
         table, status = self.stack.links, self._status
-        if (
-            status["num_links"] > len(table) // 2 and not self._finished
-        ):  # whose links must keep their numbers
+        if self._finished:  # their links must keep their numbers
+            return
+        if status["num_links"] > len(table) // 2:
             status["num_links"] = links.collect_garbage(table[: status["num_links"]], self._theories)
             if status["num_links"] > len(table) // 4:
                 self.stack = self.stack._replace(links=_doubled(table))

@@ -119,11 +119,8 @@ def _leave_tree(
             continue
         if time >= full_at:
             new, full_at = add_found(stack, parent, time), time + WIDTH
-            new.ending, new.word, new.junction = (
-                ending,
-                tree.endings[ending].word,
-                tree.endings[ending].junction,
-            )
+            new.ending, new.word = ending, tree.endings[ending].word
+            new.junction = tree.endings[ending].junction
             new.left, new.pending = level.left, level.symbol
         set_cost(new, time, cost, trace(trail, stack, depth, time, new.word) if match == DETAILED else 0)
 
@@ -135,12 +132,8 @@ def add_found(stack: Stack, parent: np.record, time: int) -> np.record:
     status.overflowed |= status.num_found == len(stack.found)
     status.num_found = min(status.num_found + 1, len(stack.found))
     new = stack.found[status.num_found - 1]
-    new.state, new.junction, new.left, new.pending = (
-        parent.state,
-        parent.junction,
-        parent.left,
-        parent.pending,
-    )
+    new.state, new.junction = parent.state, parent.junction
+    new.left, new.pending = parent.left, parent.pending
     new.hmm, new.door, new.word, new.first, new.end = NO_HMM, ENTRANCE, 0, time, time
     return new
 

@@ -7,7 +7,7 @@ from typing import Any, cast
 import lark
 
 from graphc.grammar.jsgf.lexer import Token, weight_value
-from graphc.grammar.jsgf.syntax import Choice, Expansion, Option, Reference, Repeat, Series, Tagged, Word
+from graphc.grammar.jsgf.syntax import Choice, Expansion, Option, Reference, Repeat, Series, Tagged, Terminal
 
 MAX_NESTING = 1000
 
@@ -134,7 +134,7 @@ class _Builder(lark.Transformer[Token, Expansion]):
         return parts[0]
 
     def word(self, parts: list[Token]) -> Expansion:
-        return Word(parts[0].text, parts[0].offset)
+        return Terminal(parts[0].text, parts[0].offset)
 
     def reference(self, parts: list[Token]) -> Expansion:
         return Reference(parts[0].text, parts[0].offset)

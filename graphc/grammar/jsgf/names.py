@@ -9,6 +9,7 @@ from pathlib import Path
 
 from decoder.errors import GraphcError
 from decoder.files import PathLike
+from decoder.messages import some
 from graphc.grammar.jsgf.parser import parse_file
 from graphc.grammar.jsgf.syntax import NULL, VOID, GrammarFile, Reference, Rule
 from graphc.grammar.source import MAX_PROBLEMS, Source
@@ -65,11 +66,8 @@ class Library:
                 chosen[simple] = rule
             else:
                 cause = f"<{simple}> is not public" if rule else f"there is no rule <{name.strip('<>')}>"
-                listed = ", ".join(f"<{other.name}>" for other in public[:_NAMES_SHOWN])
-                more = f" and {len(public) - _NAMES_SHOWN:,} more" if len(public) > _NAMES_SHOWN else ""
-                main.problems.append(
-                    GraphcError(f"{cause}; the public rules are {listed}{more}", main.source.path)
-                )
+                listed = some([f"<{other.name}>" for other in public], _NAMES_SHOWN)
+                main.problems.append(GraphcError(f"{cause}; the public rules are {listed}", main.source.path))
         return list(chosen.values()) if names else public
 
     def resolve(self, file: GrammarFile, reference: Reference) -> Rule | None:

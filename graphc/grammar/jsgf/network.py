@@ -18,7 +18,7 @@ from graphc.grammar.jsgf.syntax import (
     Rule,
     Series,
     Tagged,
-    Word,
+    Terminal,
 )
 from graphc.grammar.source import WordLocations
 
@@ -77,7 +77,7 @@ class Network:
         No arc enters `source` or leaves `target`, which is what lets alternatives share them.
         """
         match node:
-            case Word():
+            case Terminal():
                 self.arcs[source].append((READ, self.words[node.text], cost, target))
                 self.locations.add(node.text, rule.file.source, node.offset)
             case Series(items):
@@ -105,7 +105,7 @@ class Network:
             case Reference(name, offset) if name != VOID:
                 callee = self._library.resolve(rule.file, node)
                 if callee is None:  # already reported; a word in its place lets the other checks go on
-                    return [(Word(name, offset), source, target, cost)]
+                    return [(Terminal(name, offset), source, target, cost)]
                 number = self._numbers.setdefault(callee, len(self.rules) + 1)
                 self.rules[number] = callee
                 self._call_offsets.setdefault((source, number), offset)

@@ -6,7 +6,7 @@ from itertools import islice
 
 from graphc.grammar.jsgf.expansions import SyntaxProblem, parse_expansion
 from graphc.grammar.jsgf.lexer import Token, tokenize
-from graphc.grammar.jsgf.syntax import NULL, VOID, GrammarFile, Reference, Rule, Word
+from graphc.grammar.jsgf.syntax import NULL, VOID, GrammarFile, Reference, Rule, Terminal
 from graphc.grammar.source import MAX_PROBLEMS, Source
 
 MAX_TOKENS = 2_000_000
@@ -85,7 +85,7 @@ def _read_rule(file: GrammarFile, tokens: list[Token], end: Token | None) -> Non
     if name.type == "ERROR" and (unclosed := _UNCLOSED_NAME.match(file.source.text, name.offset)):
         name = Token("RULE", unclosed[1], name.offset)
     # A rule counts as defined even if it is faulty, or each use of it would be reported too.
-    rule = Rule(name.text, is_public, Word(name.text, name.offset), [], file, name.offset)
+    rule = Rule(name.text, is_public, Terminal(name.text, name.offset), [], file, name.offset)
     earlier = file.rules.setdefault(name.text, rule) if name.type == "RULE" else rule
     _raise_lexical_error(tokens)
     if name.type != "RULE":

@@ -9,7 +9,7 @@ NULL, VOID = "NULL", "VOID"
 
 
 @dataclass(slots=True, eq=False)
-class Word:
+class Terminal:
     text: str
     offset: int
 
@@ -46,7 +46,7 @@ class Tagged:
     tag: str
 
 
-Expansion = Word | Reference | Series | Choice | Option | Repeat | Tagged
+Expansion = Terminal | Reference | Series | Choice | Option | Repeat | Tagged
 
 
 @dataclass(eq=False, repr=False)

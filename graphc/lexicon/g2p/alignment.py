@@ -145,13 +145,8 @@ def _best_cuts(
         while i < rows:
             down, across = shapes[chosen[i, j], 0], shapes[chosen[i, j], 1]
             keys[size] = _key(letters, phones, entry, i, j, down, across)
-            cuts[size, 0], cuts[size, 1], cuts[size, 2], cuts[size, 3], cuts[size, 4] = (
-                entry,
-                i,
-                j,
-                down,
-                across,
-            )
+            cuts[size, 0], cuts[size, 1], cuts[size, 2] = entry, i, j
+            cuts[size, 3], cuts[size, 4] = down, across
             i, j, size = i + down, j + across, size + 1
         size += 1
     return keys[:size], cuts[:size]

@@ -1,0 +1,96 @@
+"""`graphc decode`: choosing a recogniser for the source, and a way to run it on the inputs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from functools import partial
+from typing import Any
+
+from decoder.base_recognizer import BaseRecognizer
+from decoder.errors import GraphcError
+from decoder.matrices import is_score_file
+from decoder.options import DecodeOptions
+from decoder.recognizer import Recognizer, model_for
+from decoder.result import Result
+from graphc.batch import decode_files
+from graphc.live import Adapters, decode_pipe, decode_split
+from graphc.sources import as_graph, is_compiled
+
+PIPE = "-"
+_SEARCH_OPTIONS = {field.name for field in fields(DecodeOptions)}
+_STACK_OPTIONS = {"beam", "nbest", "phone_times"}
+_ADAPTER_OPTIONS = {"lexicon", "probabilities", "g2p"}
+
+
+def decode(
+    source: str,
+    inputs: Sequence[str],
+    *,
+    search: str = "token",
+    lm_command: bool = False,
+    confidence: bool = False,
+    adapt: bool = False,
+    split: bool = False,
+    sample_rate: int | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    **options: Any,
+) -> Iterator[Result]:
+    """Load or compile at once, and decode as results are asked for.
+
+    `options` are those of `DecodeOptions` and `CompileOptions`. `confidence` is dropped if the search
+    has none to give.
+    """
+    piped = PIPE in inputs
+    if piped and (len(inputs) > 1 or scheduler):
+        raise GraphcError("- reads one stream, and cannot be mixed with files or sent to a cluster")
+    if sample_rate is not None and not piped:
+        raise GraphcError("--sample-rate is for raw PCM from a pipe, the input -; a file gives its own")
+    if search == "stack" or lm_command:
+        wanted = {"adapt": adapt, "split": split, "a stream": piped}
+        asked = {name for name in wanted if wanted[name]} | (options.keys() & _SEARCH_OPTIONS)
+        if refused := sorted(asked - _STACK_OPTIONS):
+            raise GraphcError(f"the stack search does not support {', '.join(refused)}; use --search token")
+        return decode_files(
+            _stack_recognizer(source, lm_command, options), inputs, jobs=jobs, scheduler=scheduler
+        )
+
+    lexical = {name: options[name] for name in options.keys() & _ADAPTER_OPTIONS}
+    if adapt and (piped or split) and is_compiled(source):  # the lexicon is then the adapter's alone
+        options = {name: options[name] for name in options.keys() - lexical}
+    recognizer = _token_recognizer(source, inputs, confidence=confidence, **options)
+    if piped or split:
+        adapters = _adapters(recognizer, lexical) if adapt else None
+        if piped:
+            return decode_pipe(recognizer, sample_rate, adapters)
+        return decode_split(recognizer, inputs, adapters, jobs, scheduler)
+    if adapt:
+        from graphc.training.unsupervised import decode_adapted
+
+        return decode_adapted(recognizer, inputs, jobs=jobs, scheduler=scheduler)
+    return decode_files(recognizer, inputs, jobs=jobs, scheduler=scheduler)
+
+
+def _token_recognizer(source: str, inputs: Sequence[str], **options: Any) -> Recognizer:
+    settings = {name: options.pop(name) for name in options.keys() & _SEARCH_OPTIONS}
+    DecodeOptions(**settings)  # a bad one should not wait for the compiler
+    if "rescore" in settings:
+        from graphc.rescoring import Rescorer
+
+        settings["rescore"] = Rescorer(settings["rescore"])
+    graph, model = as_graph(source, **options), options.get("model")
+    if "model" in graph.metadata and not all(map(is_score_file, inputs)):
+        model = model_for(graph, model)  # a lost model is one error, not one for each file
+    return Recognizer(graph, model, **settings)
+
+
+def _stack_recognizer(source: str, is_command: bool, options: dict[str, Any]) -> BaseRecognizer:
+    from graphc.stack.pipe import PipeLanguageModel
+    from graphc.stack.recognizer import StackRecognizer
+
+    return StackRecognizer(PipeLanguageModel(source) if is_command else source, **options)
+
+
+def _adapters(recognizer: Recognizer, options: dict[str, Any]) -> Adapters:
+    from graphc.training.online import OnlineAdapter
+
+    return partial(OnlineAdapter, recognizer.model, **options)
