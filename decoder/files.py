@@ -1,14 +1,17 @@
 """Writing files so that a crash or a full disk leaves the old one whole, and where caches live."""
 
 import os
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from decoder.errors import GraphcError
 
 PathLike = str | os.PathLike[str]
+
+_OPEN_FILES = Path("/proc/self/fd")
 
 
 @contextmanager
@@ -24,10 +27,10 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         target.parent.mkdir(parents=True, exist_ok=True)
         scratch = target.with_name(f".{os.urandom(6).hex()}.partial")
         try:
-            with scratch.open("xb") as stream:
+            with _scratch_file(scratch) as stream:
                 yield stream
-                stream.flush()
-                os.fsync(stream.fileno())
+            with suppress(OSError):
+                shutil.copymode(target, scratch)
             scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)
@@ -35,6 +38,21 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         raise
     except OSError as error:
         raise GraphcError(f"cannot write this file: {error.strerror or error}", path) from error
+
+
+@contextmanager
+def _scratch_file(path: Path) -> Iterator[BinaryIO]:
+    """Where the system allows, it has no name until it is whole, so that not even a kill leaves it behind."""
+    nameless = None
+    if hasattr(os, "O_TMPFILE") and _OPEN_FILES.is_dir():
+        with suppress(OSError):
+            nameless = os.open(path.parent, os.O_TMPFILE | os.O_WRONLY, 0o666)
+    with path.open("xb") if nameless is None else os.fdopen(nameless, "wb") as stream:
+        yield stream
+        stream.flush()
+        os.fsync(stream.fileno())
+        if nameless is not None:  # only with a `src_dir_fd`, moot here, does Python follow the link
+            os.link(_OPEN_FILES / str(nameless), path, src_dir_fd=nameless)
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -72,7 +72,7 @@ def build_graph(
     LG = stage("det(LG)", determinize(LG))
     LG = stage("min(LG)", ArrayFst.from_pynini(minimize(LG)))
 
-    CLG, phones = expand_context(LG, parts.units)
+    CLG, phones = expand_context(LG, parts.units, grammar.title)
     hmms = choose_hmms(phones, parts.units)
     stage("CLG", CLG)
 
@@ -95,9 +95,8 @@ def _refuse_if_huge(grammar: Grammar, pronunciations: Sequence[Sequence[Pronunci
     G = grammar.acceptor
     spelled_out = np.unique(G.arc_target.astype(np.int64) * len(lengths) + G.arc_word) % len(lengths)
     if (phones := int(lengths[spelled_out].sum())) > _MOST_PHONES:
-        rules = ", ".join(f"<{rule}>" for rule in grammar.tagger.active_rules)
         raise GraphcError(
-            f"{grammar.name}: expanding {rules} gives {phones:,} phones, and the limit is "
+            f"expanding {grammar.title} gives {phones:,} phones, and the limit is "
             f"{_MOST_PHONES:,}. A rule is copied for each use, so use large ones fewer times, or use +"
         )
 

@@ -1,8 +1,8 @@
 """Mutation fuzzing of every parser and loader. Whatever loads is then used, since kernels trust it.
 
-The test suite runs a few seeded rounds. For a long run, under a 2 GB cap:
+The test suite runs a few seeded rounds. A long run has a 2 GB cap, and kernels that check their bounds:
 
-    python tests/fuzzing.py --minutes 10 [TARGET...]
+    python tests/fuzzing.py --minutes 10 --jobs 2 [TARGET...]
 """
 
 import argparse
@@ -11,16 +11,22 @@ import copy
 import faulthandler
 import gzip
 import io
+import json
 import logging
+import os
 import random
 import resource
+import shutil
 import struct
 import subprocess
 import sys
 import tempfile
-import time
 import traceback
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import soundfile
@@ -32,12 +38,37 @@ from decoder.archive import read_archive, write_archive
 from decoder.errors import GraphcError
 from decoder.formats import Formatter
 from decoder.recognizer import Recognizer
-from graphc import generate, info, load_grammar, load_lexicon, match, phrase_list
+from decoder.text import read_text
+from graphc import (
+    Aligner,
+    Lexicon,
+    PipeLanguageModel,
+    Rescorer,
+    StackRecognizer,
+    draw,
+    error_rate,
+    export_graph,
+    forward_backward,
+    generate,
+    info,
+    load_grammar,
+    load_graph,
+    load_lexicon,
+    match,
+    phrase_list,
+)
+from graphc.alignment.formats import formatted
+from graphc.alignment.journal import JOURNAL
 from graphc.compile import compile_graph
+from graphc.corpus import read_corpus
 from graphc.grammar.transcript import read_transcript
-from graphc.tables import read_table
+from graphc.inspect.facts import as_text
+from graphc.lexicon.g2p.cache import guesser_for
+from graphc.tables import read_table, speakers_of
+from graphc.training.checkpoint import Checkpoint, Draft
 
-SAMPLES = Path(__file__).parent / "samples"
+ROOT = Path(__file__).resolve().parents[1]
+SAMPLES = ROOT / "tests/samples"
 PIECES = [
     *'<>()[]{}|*+;=/\\"#.,-09 \n\t\0\x0b\x1cé“$%:',
     "1e999",
@@ -49,7 +80,7 @@ PIECES = [
     "9" * 30,
 ]
 NUMBERS = [0, 1, 2, 3, 7, 255, 256, 65535, 2**31 - 1, 2**31, 2**32 - 1, 0x7FC00000, 0x7F800000, 0xFF7FFFFF]
-VALUES = [None, 0, -1, 1, 2.5, 10**12, 1e308, "", "x", [], [0], ["x"], {}, True]
+VALUES = [None, 0, -1, 1, 2.5, 99, float("nan"), 10**12, 1e308, "", "x", [], [0], ["x"], {}, True]
 
 GRAMMARS = {
     "jsgf": """#JSGF V1.0 UTF-8;
@@ -66,11 +97,17 @@ DICTIONARY = ";;; c\ngo G OW1 # n\ngo(2) G AH\ncat 0.9 0.1 1.0 1.0 K AE T\nread 
 TOPOLOGY = (
     '[default]\nstates = 3\nskip = 0.1\n["G OW"]\narcs = [["in",1,1.0],[1,1,0.5],[1,"x",0.5],["x","out",1]]\n'
 )
-TRANSCRIPT = "a-1 “Pay $4.20,” Dr. O’Neil said—at 7:30 on 21st May 1984 [noise] read(2) 50% ka:\nb co-op\n"
+LETTERS = ["<blank>", "|", *"abcdefghijklmnopqrstuvwxyz'.17"]
+TRANSCRIPT = "“Pay $4.20,” Dr. O’Neil said—at 7:30 on 21st May 1984 [noise] read(2) 50% ka:\nco-op ¾ VIII\n"
 
 
 def mutated(data, rng):
-    for _ in range(rng.randint(1, 3)):
+    if rng.random() < 0.2:  # lose, repeat or move a whole line or field
+        parts = data.split(separator := rng.choice([b"\n", b" "]))
+        part = parts.pop(rng.randrange(len(parts))) if rng.random() < 0.6 else rng.choice(parts)
+        parts[(at := rng.randint(0, len(parts))) : at] = [part] * rng.choice([0, 1, 1, 30])
+        data = separator.join(parts)
+    for _ in range(rng.choice([0, 1, 1, 1, 2, 2, 3, 3, 8])):
         start, other = rng.randint(0, len(data)), rng.randint(0, len(data))
         piece = rng.choice(PIECES).encode()
         inserted = rng.choice([b"", piece, piece, rng.randbytes(1), data[other : other + 15]])
@@ -91,9 +128,27 @@ def overwritten(data, rng, header=200):
 
 
 def text_file(path, text, rng):
-    data = mutated(text.encode(rng.choice(["utf-8"] * 18 + ["utf-16", "utf-8-sig"])), rng)
+    data = mutated(text.encode(rng.choice(["utf-8"] * 27 + ["utf-16", "utf-8-sig", "cp1252"])), rng)
     path.write_bytes(overwritten(gzip.compress(data, mtime=0), rng) if rng.random() < 0.03 else data)
     return path
+
+
+def replace_a_value(holder, rng):
+    """Anywhere in what JSON can hold."""
+    key = rng.choice(sorted(holder)) if isinstance(holder, dict) else rng.randrange(len(holder))
+    if holder[key] and isinstance(holder[key], dict | list) and rng.random() < 0.8:
+        replace_a_value(holder[key], rng)
+    elif rng.random() < 0.1:
+        del holder[key]
+    else:
+        holder[key] = copy.copy(rng.choice(VALUES))
+
+
+def json_line(value, rng):
+    if rng.random() < 0.6:
+        replace_a_value(value := copy.deepcopy(value), rng)
+        return json.dumps(value).encode() + b"\n"
+    return mutated(json.dumps(value).encode(), rng).replace(b"\n", b"") + b"\n"
 
 
 def forged_archive(path, sample, kind, rng):
@@ -105,11 +160,7 @@ def forged_archive(path, sample, kind, rng):
         metadata, arrays = copy.deepcopy(archive.metadata), {k: a.copy() for k, a in archive.arrays.items()}
     name = rng.choice(sorted(arrays))
     if rng.random() < 0.3:
-        holder, key = metadata, rng.choice(sorted(metadata))
-        while holder[key] and isinstance(holder[key], dict | list) and rng.random() < 0.8:
-            holder = holder[key]
-            key = rng.choice(sorted(holder)) if isinstance(holder, dict) else rng.randrange(len(holder))
-        holder[key] = rng.choice(VALUES)
+        replace_a_value(metadata, rng)
     elif rng.random() < 0.2 or not arrays[name].size:
         with np.errstate(all="ignore"):
             arrays[name] = rng.choice([arrays[name][1:], arrays[name][None], arrays[name].astype("<i8")])
@@ -122,12 +173,22 @@ def forged_archive(path, sample, kind, rng):
     return path
 
 
+def random_scores(pdfs, frames=20):
+    return np.random.default_rng(0).normal(size=(frames, min(pdfs, 1000)))
+
+
 def grammar_target(kind):
     def run(folder, rng):
-        grammar = load_grammar(text_file(folder / "source", GRAMMARS[kind], rng))
+        grammar = load_grammar(path := text_file(folder / "source", GRAMMARS[kind], rng))
         assert match(grammar, generate(grammar, 1, seed=0)[0])
-        if rng.random() < 0.2:
-            compile_graph(grammar, tokens=["<blank>", "|", *"abcdefghijklmnopqrstuvwxyz'.17"])
+        if (use := rng.random()) < 0.15:
+            graph = compile_graph(grammar, tokens=LETTERS)
+            rescore = Rescorer(path) if grammar.kind == "arpa" else None
+            Formatter("json")(
+                Recognizer(graph, nbest=2, rescore=rescore).decode_scores(random_scores(len(LETTERS)))
+            )
+        elif use < 0.2:
+            StackRecognizer(path, tokens=LETTERS).decode_scores(random_scores(len(LETTERS)))
 
     return run
 
@@ -142,34 +203,86 @@ def dictionary(folder, rng):
     )
 
 
+@cache
+def english():
+    return load_lexicon()
+
+
+@cache
+def letter_aligner():
+    return Aligner(tokens=LETTERS)
+
+
 def transcript(folder, rng):
-    for text in read_table(text_file(folder / "text", TRANSCRIPT, rng)).values():
-        read_transcript(text, load_lexicon([SAMPLES / "tiny.dict"]))
+    path = text_file(folder / "talk.txt", TRANSCRIPT, rng)
+    words = read_transcript(read_text(path), english())
+    assert all(word.readings and all(word.readings) for word in words)
+    if rng.random() < 0.02:
+        formatted(letter_aligner().align_scores(random_scores(len(LETTERS), 300), path), "textgrid")
 
 
-def unit_lists(folder, rng):
-    grammar, kind = phrase_list(["go"]), rng.randrange(3)
-    if kind == 0:
-        topology = text_file(folder / "shapes.toml", TOPOLOGY, rng)
-        compile_graph(grammar, phones=["G", "OW"], topology=topology, lexicon=SAMPLES / "tiny.dict")
+def tables(folder, rng):
+    (folder / "x").mkdir(exist_ok=True)
+    for name in "a.wav", "x/a.wav", "x/é.flac":
+        (folder / name).touch()
+    text_file(folder / "text", "a go on\nx/a.wav stop\nÉ café\n", rng)
+    text_file(folder / "utt2spk", "x-a ann\né\tbob\n", rng)
+    corpus = read_corpus(folder)
+    assert len(corpus.utterances) + len(corpus.problems) >= 3, "every recording is accounted for"
+    speakers_of([(each.id, each.audio) for each in corpus.utterances])
+    error_rate(folder / "text", folder / "utt2spk") if rng.random() < 0.1 else read_table(folder / "text")
+
+
+def compile_and_decode(**options):
+    graph = compile_graph(phrase_list(["go", "go go"]), **options)
+    Formatter("json")(
+        Recognizer(graph, phone_times=True, nbest=2).decode_scores(random_scores(graph.num_pdfs))
+    )
+
+
+def topology(folder, rng):
+    path, context = (
+        text_file(folder / "shapes.toml", TOPOLOGY, rng),
+        rng.choice(["monophone", "diphone", "triphone"]),
+    )
+    compile_and_decode(phones=["G", "OW"], topology=path, context=context, lexicon=SAMPLES / "tiny.dict")
+
+
+def unit_list(folder, rng):
+    tokens = ["<blank> 0\ng 1\no 2\n| 3\n", '{"<pad>": 0, "G": 1, "O": 2, "|": 3}', '["_", "g", "o", " "]']
+    phones = ["<eps> 0\nG 1\nOW 2\n#0 3\n", "G\nOW\nsil\n", '["G", "OW", "A"]']
+    if rng.random() < 0.5:
+        compile_and_decode(tokens=text_file(folder / "list", rng.choice(tokens), rng))
     else:
-        text = "<blank> 0\ng 1\no 2\n| 3\n" if kind == 1 else '{"<pad>": 0, "G": 1, "O": 2, "|": 3}'
-        compile_graph(grammar, tokens=text_file(folder / "tokens.txt", text, rng))
+        compile_and_decode(
+            phones=text_file(folder / "list", rng.choice(phones), rng), lexicon=SAMPLES / "tiny.dict"
+        )
 
 
 def graph_file(folder, rng):
-    path = forged_archive(folder / "x.graph", SAMPLES / "version-1.graph", "graph", rng)
-    recognizer = Recognizer(path, SAMPLES / "version-1.model", phone_times=True, nbest=rng.choice([0, 2]))
-    scores = np.random.default_rng(0).normal(size=(20, min(recognizer.graph.num_pdfs, 1000)))
+    graph = load_graph(path := forged_archive(folder / "x.graph", SAMPLES / "version-1.graph", "graph", rng))
+    as_text(info(path))
+    draw(graph, stage=rng.choice(["G", "HCLG"]), max_states=rng.choice([4, 60]))
+    if rng.random() < 0.1:
+        export_graph(graph, folder / "exported")
+    if posteriors := forward_backward(graph, scores := random_scores(graph.num_pdfs)):
+        posteriors.of_pdfs()
+    lattices = rng.choice([{}, {"nbest": 2}, {"rescore": Rescorer(lambda history, word: 1.0)}])
+    recognizer = Recognizer(graph, SAMPLES / "version-1.model", phone_times=True, **lattices)
     Formatter("json")(recognizer.decode_scores(scores))
-    info(path)
+    recognizer.decode_features(np.random.default_rng(0).normal(size=(20, 39)))
 
 
 def use_model(path):
-    model = load_model(path)
-    Scorer(model.mixtures).score(model.front_end.features(np.random.default_rng(0).normal(0, 99, 2000)))
-    compile_graph(phrase_list(["go"]), model=model, lexicon=SAMPLES / "tiny.dict")
-    info(path)
+    model, noise = load_model(path), np.random.default_rng(0).normal(0, 0.01, 4000)
+    as_text(info(path))
+    Scorer(model.mixtures).score(model.front_end.features(noise * 9999))
+    recognizer = Recognizer(
+        compile_graph(phrase_list(["go"]), model=model, lexicon=SAMPLES / "tiny.dict"), model, nbest=1
+    )
+    Formatter("json")(recognizer.decode(noise))
+    (stream := recognizer.stream()).feed(np.append(noise / 99, noise))
+    stream.finish()
 
 
 def model_file(folder, rng):
@@ -203,7 +316,8 @@ def sphinx_folder(folder, rng):
     else:
         files = sphinx_files()
         name, header, folder = rng.choice(sorted(files)), 60, folder / "text"
-    files[name] = overwritten(files[name], rng, header)
+    is_text = files[name].isascii()
+    files[name] = mutated(files[name], rng) if is_text else overwritten(files[name], rng, header)
     folder.mkdir(exist_ok=True)
     for name, data in files.items():
         (folder / name).write_bytes(data)
@@ -216,11 +330,23 @@ def default_model_folder():
     return default_dictionary_path().parent / "en-us"
 
 
+@cache
+def clean_audio(container, subtype):
+    soundfile.write(data := io.BytesIO(), np.sin(np.arange(900)) / 2, 8000, subtype, format=container)
+    return data.getvalue()
+
+
 def audio_file(folder, rng):
     kinds = [("WAV", "PCM_16"), ("WAV", "FLOAT"), ("WAV", "ULAW"), ("WAVEX", "PCM_24"), ("NIST", "PCM_16")]
-    container, subtype = rng.choice([*kinds, ("FLAC", "PCM_16")])
-    soundfile.write(data := io.BytesIO(), np.sin(np.arange(900)) / 2, 8000, subtype, format=container)
-    (folder / "audio").write_bytes(damaged := overwritten(data.getvalue(), rng))
+    kinds += [
+        ("FLAC", "PCM_16"),
+        ("OGG", "VORBIS"),
+        ("MP3", "MPEG_LAYER_III"),
+        ("AIFF", "PCM_16"),
+        ("WAV", "IMA_ADPCM"),
+    ]
+    container, subtype = rng.choice(kinds)
+    (folder / "audio").write_bytes(damaged := overwritten(clean_audio(container, subtype), rng))
     if container.startswith("WAV") and rng.random() < 0.5:
         list(pcm_blocks(io.BytesIO(damaged), 16000))
     else:
@@ -231,35 +357,88 @@ def score_file(folder, rng):
     recognizer = Recognizer(
         SAMPLES / "version-1.graph", SAMPLES / "version-1.model", confidence=rng.random() < 0.5
     )
-    scores = np.random.default_rng(0).normal(size=(12, recognizer.graph.num_pdfs))
+    scores = random_scores(recognizer.graph.num_pdfs, 12)
     np.save(data := io.BytesIO(), scores.astype(rng.choice(["f2", "f4", "f8"])))
     (folder / "x.npy").unlink(missing_ok=True)
     (folder / "x.npy").write_bytes(overwritten(data.getvalue(), rng))
     Formatter("json")(recognizer.decode(folder / "x.npy"))
 
 
+def guesser_cache(folder, rng):
+    """A cache that is refused is trained again, which counts as a refusal here."""
+    lexicon = Lexicon.from_dict({"go": "G OW", "ago": "AH G OW", "goat": "G OW T", "tag": "T AE G"})
+    with mock.patch.dict(os.environ, GRAPHC_CACHE=str(folder)):
+        if not (folder / "clean").exists():
+            guesser_for(lexicon)
+            shutil.copy(next(folder.glob("g2p/*")), folder / "clean")
+        forged_archive(next(folder.glob("g2p/*")), folder / "clean", "G2P model", rng)
+        with mock.patch("graphc.lexicon.g2p.cache.train_guesser", side_effect=GraphcError("refused")):
+            guesser_for(lexicon).guess("toga", 2)
+
+
+def checkpoint(folder, rng):
+    if not (folder / "clean").exists():
+        draft = Draft(
+            load_model(SAMPLES / "version-1.model").mixtures, np.ones((3, 2, 2)), np.arange(4), (("a", 1.0),)
+        )
+        Checkpoint(folder / "clean", "run").save(draft)
+    draft = Checkpoint(forged_archive(folder / "x", folder / "clean", "checkpoint", rng), "run").load()
+    assert (draft.history, draft.tying.tolist()) == ((("a", 1.0),), [0, 1, 2, 3]), (
+        "it loads whole or not at all"
+    )
+
+
+def journal(folder, rng):
+    """A line that is not believed means aligning again, which counts as a refusal here."""
+    if not (folder / "clean").exists():
+        np.save(folder / "a.npy", -9.0 * (np.array(LETTERS) != np.array([*"ggoo"])[:, None]))
+        (folder / "a.txt").write_text("go")
+        letter_aligner().align_corpus(folder, folder / "out", format="ctm")
+        shutil.copy(folder / "out" / JOURNAL, folder / "clean")
+    name, receipt = json.loads((folder / "clean").read_text())
+    (folder / "out" / JOURNAL).write_bytes(
+        json_line([name, receipt | {"guessed": {"a": "A", "b": "B"}}], rng)
+    )
+    summary = letter_aligner().align_corpus(folder, folder / "out", format="ctm")
+    assert str(summary).startswith("1 recording") and not summary.failed
+    if summary.aligned:
+        raise GraphcError("refused")
+
+
+def child_process(folder, rng):
+    """The greeting of a language model in another process, or its answers."""
+    greeting = {"words": ["go", "a"], "history": 1, "priors": [1.0, 2]}
+    (folder / "greeting").write_bytes(
+        json_line(greeting, rng) if rng.random() < 0.5 else json.dumps(greeting).encode() + b"\n"
+    )
+    (folder / "answer").write_bytes(json_line([0.5, None, 2], rng))
+    script = 'cat "$0/greeting"; while read -r request; do cat "$0/answer"; done'
+    with PipeLanguageModel(["sh", "-c", script, folder]) as model:
+        model.costs(model.advance(model.start(), "go"), ["go", "a", "</s>"])
+
+
 TARGETS = {kind: grammar_target(kind) for kind in GRAMMARS} | {
     target.__name__: target
     for target in (
-        dictionary,
-        transcript,
-        unit_lists,
-        graph_file,
-        model_file,
-        sphinx_folder,
-        audio_file,
-        score_file,
+        *(dictionary, transcript, tables, topology, unit_list),
+        *(graph_file, model_file, sphinx_folder, audio_file, score_file),
+        *(guesser_cache, checkpoint, journal, child_process),
     )
 }
 
 
 def accepts(target, folder, seed):
-    """False for a clean refusal. Anything else that is raised is a fault."""
+    """False for a clean refusal. Anything else that is raised is a fault, and so is a Python warning."""
     try:
-        TARGETS[target](folder, random.Random(f"{target} {seed}"))
+        with warnings.catch_warnings(action="error"):
+            TARGETS[target](folder, random.Random(f"{target} {seed}"))
     except GraphcError:
         return False
     return True
+
+
+def cpu_minutes():
+    return sum(os.times()[:4]) / 60
 
 
 def soak(target, minutes):
@@ -268,26 +447,47 @@ def soak(target, minutes):
     logging.disable()
     rounds, accepted, faults = 0, 0, {}
     with tempfile.TemporaryDirectory() as folder, contextlib.suppress(KeyboardInterrupt):
-        while time.process_time() < 60 * minutes:
+        while cpu_minutes() < minutes:
             faulthandler.dump_traceback_later(120, exit=True)  # a hang is a fault too
             try:
                 accepted += accepts(target, Path(folder), rounds)
             except Exception as error:
-                place = traceback.extract_tb(error.__traceback__)[-1]
+                frames = traceback.extract_tb(error.__traceback__)
+                place = next(
+                    frame
+                    for frame in frames[::-1]
+                    if frame.filename.startswith(str(ROOT)) and "site-packages" not in frame.filename
+                )
                 if faults.setdefault((place.filename, place.lineno), rounds) == rounds:
                     print(f"{target} {rounds}: {error!r:.150} at {place.filename}:{place.lineno}", flush=True)
             rounds += 1
     counts = f"{rounds:,} inputs, {accepted:,} accepted, {len(faults)} kinds of fault"
-    print(f"{target}: {time.process_time() / 60:.1f} minutes, {counts}", flush=True)
+    print(f"{target}: {cpu_minutes():.1f} minutes, {counts}", flush=True)
     return bool(faults)
+
+
+def soak_apart(target, minutes):
+    """In a process of its own, so that a crash is reported. Checked kernels get a cache of their own."""
+    checked = {
+        "NUMBA_BOUNDSCHECK": "1",
+        "NUMBA_CACHE_DIR": str(ROOT / "build/checked-kernels"),
+        "OPENBLAS_NUM_THREADS": "1",
+    }
+    command = [sys.executable, __file__, "--child", "--minutes", str(minutes), target]
+    if status := subprocess.run(command, env=os.environ | checked).returncode:
+        print(f"{target}: failed with status {status}", flush=True)
+    return status
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument("targets", nargs="*", default=list(TARGETS))
-    parser.add_argument("--minutes", default="10", help="of CPU time, for each target")
+    parser.add_argument("targets", nargs="*", default=list(TARGETS), help=", ".join(TARGETS))
+    parser.add_argument("--minutes", type=float, default=10, help="of CPU time, for each target")
+    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    if len(arguments.targets) == 1:
-        sys.exit(soak(arguments.targets[0], float(arguments.minutes)))
-    command = [sys.executable, __file__, "--minutes", arguments.minutes]
-    sys.exit(any([subprocess.run([*command, target]).returncode for target in arguments.targets]))  # noqa: C419
+    if arguments.child:
+        sys.exit(soak(*arguments.targets, arguments.minutes))
+    with ThreadPoolExecutor(arguments.jobs) as pool:
+        statuses = list(pool.map(lambda target: soak_apart(target, arguments.minutes), arguments.targets))
+    sys.exit(any(statuses))

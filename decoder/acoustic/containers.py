@@ -19,7 +19,7 @@ from decoder.errors import GraphcError, log
 FULL_SCALE = 32768
 _BLOCK_BYTES = 1 << 18
 _MAX_HEADER_BYTES = 1 << 26
-_UNKNOWN_LENGTH = 0x7FFF0000  # recorders write this or more, or zero, when they cannot seek back
+_UNKNOWN_LENGTH = 0x7F000000  # recorders write this or more, or zero, when they cannot seek back
 _LAST_OGG_PAGE = 4
 _EXTENSIBLE = 0xFFFE
 _ENCODINGS = {  # WAV format code and bytes in a sample, to libsndfile's name
@@ -191,7 +191,7 @@ def _open_with_libsndfile(stream: IO[bytes], head: bytes, name: str) -> AudioSou
         elif failed or cut_short:
             log.warning("%s: the file is truncated or damaged; using the part before that", name)
 
-    cut_short = head.startswith(b"OggS") and not _has_last_ogg_page(stream)
+    cut_short = _is_cut_short(stream, head)
     os.lseek(stream.fileno(), 0, os.SEEK_SET)
     try:
         sound = Sequential(os.dup(stream.fileno()))  # its own: libsndfile closes it even on failure
@@ -203,6 +203,14 @@ def _open_with_libsndfile(stream: IO[bytes], head: bytes, name: str) -> AudioSou
         ) from None
     promised = _promised_samples(sound.format, sound.frames, head)
     return AudioSource(sound.samplerate, blocks())
+
+
+def _is_cut_short(stream: IO[bytes], head: bytes) -> bool:
+    """For the containers whose length libsndfile corrects without a word."""
+    if head.startswith((b"RIFF", b"FORM")):
+        length = int.from_bytes(head[4:8], "little" if head.startswith(b"RIFF") else "big")
+        return stream.seek(0, os.SEEK_END) < length < _UNKNOWN_LENGTH
+    return head.startswith(b"OggS") and not _has_last_ogg_page(stream)
 
 
 def _has_last_ogg_page(stream: IO[bytes]) -> bool:

@@ -43,9 +43,10 @@ class OutputFolder:
             raise GraphcError(f"cannot make this output folder: {error.strerror}", folder) from None
         with suppress(OSError):
             for line in (folder / JOURNAL).read_bytes().splitlines():
-                with suppress(ValueError, TypeError, KeyError, RecursionError):
+                with suppress(ValueError, TypeError, KeyError, AttributeError, RecursionError):
                     name, fields = json.loads(line)
-                    self._receipts[name] = Receipt(**fields | {"guessed": dict(fields["guessed"])})
+                    guessed = {word: str(phones) for word, phones in fields["guessed"].items()}
+                    self._receipts[name] = Receipt(**fields | {"guessed": guessed})
         write_text(folder / JOURNAL, "".join(_line(*item) for item in self._receipts.items()))
 
     def path(self, id: str) -> Path:

@@ -67,7 +67,8 @@ class PhonesInContext:
         }
 
 
-def expand_context(lg: ArrayFst, units: Units) -> tuple[ArrayFst, PhonesInContext]:
+def expand_context(lg: ArrayFst, units: Units, title: str) -> tuple[ArrayFst, PhonesInContext]:
+    """`title` names the grammar in an error."""
     num_symbols = Alphabet(units.phones).first_disambiguator
     silence = units.phones.index(units.silence)
     pause = symbol(silence, PAUSE)
@@ -83,7 +84,7 @@ def expand_context(lg: ArrayFst, units: Units) -> tuple[ArrayFst, PhonesInContex
     )
     if len(arcs) > most_arcs:
         raise GraphcError(
-            f"with {units.context} context this graph passes {most_arcs:,} arcs, as too many words can "
+            f"with {units.context} context, {title} passes {most_arcs:,} arcs, as too many words can "
             "follow one another; shorten long runs of optional words, or use --context monophone"
         )
     left, centre, right = np.unravel_index(keys, (num_symbols,) * 3)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from decoder.errors import Location
+from decoder.messages import some
 from decoder.tags import Tagger
 from decoder.word_graph import WordGraph
 
@@ -18,3 +19,9 @@ class Grammar:
     acceptor: WordGraph = field(repr=False)
     tagger: Tagger | None = field(default=None, repr=False)  # only JSGF has rules and tags
     locations: Mapping[str, Sequence[Location]] = field(default_factory=dict, repr=False)  # of each word
+
+    @property
+    def title(self) -> str:
+        """For messages: its name, after its active rules if it has any."""
+        rules = some([f"<{rule}>" for rule in self.tagger.active_rules], 5) if self.tagger else ""
+        return f"{rules} of {self.name}" if rules else self.name

@@ -1,5 +1,8 @@
 """The model in the making, and the file from which an interrupted run takes it up again."""
 
+import hashlib
+import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,17 +43,16 @@ class Checkpoint:
             arrays["projection"] = draft.projection
         if draft.transforms is not None and draft.plain_mixtures:
             arrays |= {"transforms": draft.transforms, **draft.plain_mixtures.arrays(_PLAIN)}
-        write_archive(
-            self.path, _KIND, _VERSION, {"fingerprint": self.fingerprint, "history": draft.history}, arrays
-        )
+        notes = {"history": draft.history, "seal": self._seal(draft.history, arrays)}
+        write_archive(self.path, _KIND, _VERSION, notes, arrays)
 
     def load(self) -> Draft | None:
         if self.path is None or not self.path.exists():
             return None
         with read_archive(self.path, _KIND, _VERSION) as archive:
-            if archive.metadata["fingerprint"] != self.fingerprint:
+            if archive.metadata["seal"] != self._seal(archive.metadata["history"], archive.arrays):
                 raise GraphcError(
-                    "this checkpoint is from a run with other settings or data; "
+                    "this checkpoint is from a run with other settings or data, or was altered; "
                     "repeat that run to finish it, or delete this file to start afresh"
                 )
             arrays = {name: array.copy() for name, array in archive.arrays.items()}
@@ -64,6 +66,14 @@ class Checkpoint:
                 transforms,
                 None if transforms is None else GaussianMixtures.from_arrays(arrays, streams, _PLAIN),
             )
+
+    def _seal(self, history: History, arrays: Mapping[str, np.ndarray]) -> str:
+        """Only this run can have written a file with the right seal, so its arrays need no checking."""
+        outline = sorted((name, array.dtype.str, array.shape) for name, array in arrays.items())
+        digest = hashlib.sha256(json.dumps([self.fingerprint, history, outline]).encode())
+        for name in sorted(arrays):
+            digest.update(arrays[name].tobytes())
+        return digest.hexdigest()
 
     def remove(self) -> None:
         if self.path:

@@ -104,10 +104,10 @@ def test_a_compressed_pipe_is_not_taken_for_raw_samples(voice):
         list(pcm_blocks(Trickle(encoded(voice, "FLAC")), 16_000))
 
 
-@pytest.mark.parametrize("container", ["WAV", "FLAC", "NIST", "MP3", "OGG"])
+@pytest.mark.parametrize("container", ["WAV", "FLAC", "NIST", "MP3", "OGG", "AIFF", "WAV IMA_ADPCM"])
 def test_a_truncated_file_warns_and_gives_its_start(read, voice, container, caplog):
     voice = np.tile(voice, 3)
-    data = encoded(voice, container)
+    data = encoded(voice, *container.split())
     samples = read(data[: len(data) * 2 // 3]).samples
     assert 8000 < len(samples) < len(voice) and relative_error(samples, voice[:8000]) < 0.2
     assert "truncated" in caplog.text

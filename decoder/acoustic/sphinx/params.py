@@ -7,7 +7,7 @@ from typing import Any
 from decoder.acoustic.features import FrontEnd
 from decoder.acoustic.sphinx.binary import read_array
 from decoder.errors import GraphcError, Location, log
-from decoder.text import read_text
+from decoder.text import parse_number, read_text
 
 _BOOLEANS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 _DCTS = {"dct": "orthonormal", "htk": "htk", "legacy": "legacy"}
@@ -15,21 +15,27 @@ _MEANS = {"batch": "all", "current": "all", "live": "all", "prior": "all", "none
 _LAYOUTS = {"1s_c_d_dd": "1s_c_d_dd", "s2_4x": "s2_4x"}
 
 
+def _number(text: str) -> float:
+    if (number := parse_number(text)) is None:
+        raise ValueError
+    return number
+
+
 def _integer(text: str) -> int:
-    return int(float(text))  # "16000.0" is common
+    return int(_number(text))  # "16000.0" is common
 
 
 # Each option's field in `FrontEnd`, how to read it, and the value Sphinx assumes without it.
 _OPTIONS: dict[str, tuple[str, Callable[[str], Any], str]] = {
     "-samprate": ("sample_rate", _integer, "16000"),
     "-frate": ("frame_rate", _integer, "100"),
-    "-wlen": ("window_seconds", float, "0.025625"),
+    "-wlen": ("window_seconds", _number, "0.025625"),
     "-nfft": ("fft_size", _integer, "0"),
-    "-alpha": ("pre_emphasis", float, "0.97"),
+    "-alpha": ("pre_emphasis", _number, "0.97"),
     "-remove_dc": ("remove_dc", _BOOLEANS.__getitem__, "no"),
     "-nfilt": ("filters", _integer, "40"),
-    "-lowerf": ("lowest_frequency", float, "133.33334"),
-    "-upperf": ("highest_frequency", float, "6855.4976"),
+    "-lowerf": ("lowest_frequency", _number, "133.33334"),
+    "-upperf": ("highest_frequency", _number, "6855.4976"),
     "-round_filters": ("round_filters", _BOOLEANS.__getitem__, "yes"),
     "-unit_area": ("unit_area", _BOOLEANS.__getitem__, "yes"),
     "-remove_noise": ("remove_noise", _BOOLEANS.__getitem__, "no"),
