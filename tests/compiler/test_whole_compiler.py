@@ -218,5 +218,5 @@ def test_the_same_input_gives_the_same_bytes_in_any_process(tmp_path):
 def test_a_short_grammar_that_would_eat_the_machine_is_refused():
     text = "grammar huge; public <s> = " + "<a> " * 20 + "; <a> = " + "<b> " * 50 + "; <b> = " + "<c> " * 50
     grammar = parse_grammar(text + "; <c> = " + "internationalization " * 7 + ";")
-    with pytest.raises(GraphcError, match=r"huge: expanding <s> gives [\d,]+ phones"):
+    with pytest.raises(GraphcError, match=r"expanding <s> of huge gives [\d,]+ phones"):
         compile_graph(grammar)
