@@ -5,13 +5,13 @@ from dataclasses import fields
 from functools import partial
 from typing import Any
 
-from decoder.base_recognizer import BaseRecognizer
 from decoder.errors import GraphcError
 from decoder.matrices import is_score_file
 from decoder.options import DecodeOptions
 from decoder.recognizer import Recognizer, model_for
 from decoder.result import Result
 from graphc.batch import decode_files
+from graphc.interrupts import raising_on_ctrl_c
 from graphc.live import Adapters, decode_pipe, decode_split
 from graphc.sources import as_graph, is_compiled
 
@@ -35,7 +35,7 @@ def decode(
     scheduler: str | None = None,
     **options: Any,
 ) -> Iterator[Result]:
-    """Load or compile at once, and decode as results are asked for.
+    """A result for each input or, from a pipe or with `split`, for each utterance.
 
     `options` are those of `DecodeOptions` and `CompileOptions`. `confidence` is dropped if the search
     has none to give.
@@ -50,9 +50,7 @@ def decode(
         asked = {name for name in wanted if wanted[name]} | (options.keys() & _SEARCH_OPTIONS)
         if refused := sorted(asked - _STACK_OPTIONS):
             raise GraphcError(f"the stack search does not support {', '.join(refused)}; use --search token")
-        return decode_files(
-            _stack_recognizer(source, lm_command, options), inputs, jobs=jobs, scheduler=scheduler
-        )
+        return _decode_by_stack(source, lm_command, inputs, options, jobs=jobs, scheduler=scheduler)
 
     lexical = {name: options[name] for name in options.keys() & _ADAPTER_OPTIONS}
     if adapt and (piped or split) and is_compiled(source):  # the lexicon is then the adapter's alone
@@ -83,11 +81,17 @@ def _token_recognizer(source: str, inputs: Sequence[str], **options: Any) -> Rec
     return Recognizer(graph, model, **settings)
 
 
-def _stack_recognizer(source: str, is_command: bool, options: dict[str, Any]) -> BaseRecognizer:
+def _decode_by_stack(
+    source: str, is_command: bool, inputs: Sequence[str], options: dict[str, Any], **workers: Any
+) -> Iterator[Result]:
     from graphc.stack.pipe import PipeLanguageModel
     from graphc.stack.recognizer import StackRecognizer
 
-    return StackRecognizer(PipeLanguageModel(source) if is_command else source, **options)
+    if not is_command:
+        yield from decode_files(StackRecognizer(source, **options), inputs, **workers)
+        return
+    with raising_on_ctrl_c(), PipeLanguageModel(source) as child:  # a stalled child would outlive a kill
+        yield from decode_files(StackRecognizer(child, **options), inputs, **workers)
 
 
 def _adapters(recognizer: Recognizer, options: dict[str, Any]) -> Adapters:

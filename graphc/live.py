@@ -16,6 +16,7 @@ from decoder.recognizer import Recognizer
 from decoder.result import Result
 from decoder.stream import Adapter, Stream
 from graphc.inputs import find_inputs
+from graphc.interrupts import raising_on_ctrl_c
 from graphc.workers import Workers
 
 Adapters = Callable[[], Adapter]  # a new one for each stream
@@ -71,7 +72,7 @@ def _numbered(name: str, results: Iterable[Result]) -> Iterator[Result]:
 
 def _showing_guesses(blocks: Iterable[np.ndarray], stream: Stream) -> Iterator[np.ndarray]:
     """The stable words are shown bright and the rest dim. At a terminal, Ctrl-C just ends the audio."""
-    with suppress(KeyboardInterrupt):
+    with suppress(KeyboardInterrupt), raising_on_ctrl_c():
         for block in blocks:
             print(_ERASE_LINE, end="", file=sys.stderr, flush=True)
             yield block

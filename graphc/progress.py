@@ -22,5 +22,6 @@ def progress(description: str, total: float | None) -> Iterator[Advance]:
 
     # Results bound for a file or a pipe must not be rerouted to the terminal along with the bar.
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+        bar.console.show_cursor()  # or Ctrl-C would leave it hidden
         task = bar.add_task(escape(description), total=total)
         yield lambda n=1: bar.advance(task, n)

@@ -1,7 +1,9 @@
 """Corpus work gives the same results on threads, on a pool of processes and on a Dask cluster."""
 
-import json
+import io
+import itertools
 import multiprocessing
+import operator
 import os
 import shutil
 import signal
@@ -12,7 +14,8 @@ from concurrent.futures import ProcessPoolExecutor
 
 import pytest
 
-from graphc import Aligner, Recognizer, decode_files, train
+from graphc import Aligner, GraphcError, Recognizer, decode_files, train
+from graphc.workers import Workers
 
 
 @pytest.fixture(scope="module")
@@ -25,32 +28,66 @@ def corpus(recordings, tmp_path_factory):
     return folder
 
 
-@pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
-    """A real scheduler and two worker processes, on loopback. Yields its address and the workers."""
-    from distributed import Client
+class Cluster:
+    """A real scheduler and worker processes, on loopback, in a working folder of their own."""
 
-    folder, dask = tmp_path_factory.mktemp("dask"), [sys.executable, "-m", "dask"]
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    local += ["--scheduler-file", folder / "scheduler.json"]
-    quiet = {"cwd": folder, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *local], **quiet)]
-    try:
-        processes += [
-            subprocess.Popen([*dask, "worker", "--no-nanny", "--nthreads", "1", *local], **quiet)
-            for _ in "ab"
+    def __init__(self, folder):
+        self._folder, self._file, self.workers = folder, folder / "scheduler.json", []
+        self.scheduler = self._start("scheduler", "--port", "0")
+
+    def _start(self, *arguments):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", "dask", *arguments, *local, "--scheduler-file", self._file]
+        return subprocess.Popen(
+            command, cwd=self._folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+
+    def address_with_two_workers(self):
+        from distributed import Client
+
+        self.workers = [worker for worker in self.workers if worker.poll() is None]
+        self.workers += [
+            self._start("worker", "--no-nanny", "--nthreads", "1") for _ in range(2 - len(self.workers))
         ]
         deadline = time.monotonic() + 120
-        while not (folder / "scheduler.json").exists() and time.monotonic() < deadline:
+        while not self._file.exists() and time.monotonic() < deadline:
             time.sleep(0.1)
-        assert (folder / "scheduler.json").exists(), "the scheduler did not start"
-        with Client(scheduler_file=str(folder / "scheduler.json"), set_as_default=False) as client:
+        assert self._file.exists(), "the scheduler did not start"
+        with Client(scheduler_file=str(self._file), set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
-        yield json.loads((folder / "scheduler.json").read_text())["address"], processes[1:]
-    finally:
-        for process in processes:
+            return client.scheduler.address
+
+    def stop(self):
+        for process in (self.scheduler, *self.workers):
             process.kill()
             process.wait()
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    yield (cluster := Cluster(tmp_path_factory.mktemp("dask")))
+    cluster.stop()
+
+
+@pytest.fixture
+def doomed(cluster, monkeypatch):
+    """The address of a cluster that loses a worker once `results` have come back, with more under way."""
+
+    def address(results):
+        mapped, count = Workers.map, itertools.count(1)
+
+        def map_and_kill(*arguments):
+            for output in mapped(*arguments):
+                if next(count) == results:
+                    cluster.workers[0].kill()
+                    cluster.workers[0].wait()
+                yield output
+
+        monkeypatch.setattr(Workers, "map", map_and_kill)
+        return cluster.address_with_two_workers()
+
+    yield address
+    assert cluster.workers[0].poll() == -signal.SIGKILL
 
 
 class CountedRecognizer(Recognizer):
@@ -72,21 +109,50 @@ def test_a_pool_of_processes_gets_the_graph_about_once_a_worker(commands, corpus
     assert recognizer.copies <= max(2, os.cpu_count()) + 2
 
 
-def test_a_cluster_equals_local_work_even_when_a_worker_dies(commands, corpus, cluster, tmp_path):
-    address, workers = cluster
-    for name, where in ("local", {}), ("remote", {"scheduler": address}):
-        Aligner().align_corpus(corpus, tmp_path / name, format="json", **where)
-        train(corpus, context="monophone", gaussians=150, **where).save(tmp_path / f"{name}.model")
-    local, remote = (
-        {p.name: p.read_text() for p in (tmp_path / n).glob("[!.]*.json")} for n in ("local", "remote")
-    )
-    assert len(local) == 24
-    assert local == remote
-    assert (tmp_path / "local.model").read_bytes() == (tmp_path / "remote.model").read_bytes()
+def test_a_cluster_gets_the_shared_object_once_a_worker(cluster):
+    def identify(shared, _):
+        return os.getpid(), shared.setdefault("mark", os.urandom(8))
 
-    recognizer, results = Recognizer(commands, nbest=2), []
-    for result in decode_files(recognizer, [corpus], scheduler=address):
-        results.append(result)
-        if len(results) == 3:
-            workers[0].send_signal(signal.SIGKILL)
-    assert results == list(decode_files(recognizer, [corpus]))
+    with Workers(scheduler=cluster.address_with_two_workers()) as workers:
+        copies = set(workers.map(identify, {}, range(100)))
+    assert len(copies) == len({pid for pid, _ in copies}) <= 2
+
+
+def test_decoding_survives_a_worker_and_finds_relative_paths(commands, corpus, doomed, monkeypatch):
+    monkeypatch.chdir(corpus.parent)
+    recognizer = Recognizer(commands, nbest=2)
+    expected = list(decode_files(recognizer, corpus.name))
+    assert {result.status for result in expected} == {"ok"}
+    assert list(decode_files(recognizer, corpus.name, scheduler=doomed(3))) == expected
+
+
+def test_aligning_survives_a_worker(corpus, doomed, monkeypatch):
+    monkeypatch.chdir(corpus.parent)
+    local, remote = io.StringIO(), io.StringIO()
+    assert len(Aligner().align_corpus(corpus.name, local, format="json").aligned) == 24
+    Aligner().align_corpus(corpus.name, remote, format="json", scheduler=doomed(3))
+    assert remote.getvalue() == local.getvalue()
+
+
+def test_training_survives_a_worker(corpus, doomed, tmp_path, monkeypatch):
+    monkeypatch.chdir(corpus.parent)
+    monkeypatch.setattr("graphc.training.passes._FRAMES_TO_ALIGN", 1000)
+    options = {"context": "monophone", "gaussians": 150}
+    train(corpus.name, **options).save(tmp_path / "local")
+    train(corpus.name, **options, scheduler=doomed(24 + 4)).save(
+        tmp_path / "remote"
+    )  # in the first alignment
+    assert (tmp_path / "local").read_bytes() == (tmp_path / "remote").read_bytes()
+
+
+def test_a_lost_scheduler_is_a_clean_error(tmp_path):
+    cluster = Cluster(tmp_path)
+    try:
+        with Workers(scheduler=cluster.address_with_two_workers()) as workers:
+            outputs = workers.map(operator.add, 1, range(1000))
+            assert next(outputs) == 1
+            cluster.scheduler.kill()
+            with pytest.raises(GraphcError, match="the Dask cluster failed"):
+                list(outputs)
+    finally:
+        cluster.stop()

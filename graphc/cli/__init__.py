@@ -9,12 +9,14 @@ import logging
 import os
 import signal
 import sys
-import threading
+from contextlib import suppress
+from pathlib import Path
 from typing import NoReturn
 
 import click
 
 from decoder.errors import GraphcError, log
+from graphc.interrupts import die_on_ctrl_c
 
 VERBS = "compile decode align draw info check match generate export train adapt score".split()  # noqa: SIM905
 
@@ -68,13 +70,17 @@ def run(arguments: list[str] | None = None) -> int:
 
 
 def main() -> NoReturn:
+    die_on_ctrl_c()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # --jobs decides how many cores are used
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
+    for name in ("stdout", "stderr"):
+        setattr(sys, name, getattr(sys, name) or Path(os.devnull).open("w"))  # noqa: SIM115 (it may be closed)
+        getattr(sys, name).reconfigure(encoding="utf-8", errors="backslashreplace")
     # Numba makes very many lasting objects. Collecting among them is a fifth of a short run.
     gc.set_threshold(100_000)
     status = run()
-    if status == INTERRUPTED and threading.active_count() > 1:
-        os._exit(status)  # a normal exit would wait for each worker to finish its file
+    if status == INTERRUPTED:
+        signal.raise_signal(signal.SIGINT)  # a normal exit would wait for each worker to finish its file
+    with suppress(OSError):  # what a closed pipe or a full disk did not take would fail again at exit
+        sys.stdout.close()
     gc.freeze()
     sys.exit(status)

@@ -1,7 +1,6 @@
 """Options and output that several verbs share."""
 
 import os
-import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -103,17 +102,6 @@ worker_options = options(
         "--scheduler", metavar="ADDRESS", help="Work on this Dask cluster, which must be a trusted one."
     ),
 )
-
-
-@contextmanager
-def killable() -> Iterator[None]:
-    """Let Ctrl-C end the process at once, as OpenFst and Graphviz do not return to Python for seconds."""
-    previous = signal.getsignal(signal.SIGINT)
-    signal.signal(signal.SIGINT, signal.SIG_DFL if previous is signal.default_int_handler else previous)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
 
 
 @contextmanager

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from decoder.errors import log
-from graphc.cli.common import compile_options, files_among, given, killable, refuse_to_replace
+from graphc.cli.common import compile_options, files_among, given, refuse_to_replace
 
 
 @click.command()
@@ -18,6 +18,5 @@ def command(source: str, output: str, **options: Any) -> None:
     from graphc.compile import compile_graph
 
     refuse_to_replace(output, source, *files_among(options))
-    with killable():
-        graph = compile_graph(source, report=lambda stage: log.info("%s", stage), **given(options))
+    graph = compile_graph(source, report=lambda stage: log.info("%s", stage), **given(options))
     graph.save(output)

@@ -10,7 +10,6 @@ from graphc.cli.common import (
     compile_options,
     files_among,
     given,
-    killable,
     output_to,
     refuse_to_replace,
     worker_options,
@@ -72,8 +71,7 @@ def command(
         "confidence": format in ("json", "ctm"),
     }
     formatted, status = Formatter(format), 0
-    with killable():
-        results = decode(graph, inputs, **given(options))
+    results = decode(graph, inputs, **given(options))
     with output_to(output) as write:
         for result in results:
             write(formatted(result))

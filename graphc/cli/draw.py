@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from graphc.cli.common import compile_options, given, killable
+from graphc.cli.common import compile_options, given
 
 
 @click.command()
@@ -17,5 +17,4 @@ def command(source: str, output: str, **options: Any) -> None:
     """Draw a grammar, a graph or a stage between them."""
     from graphc.inspect.drawing import draw
 
-    with killable():
-        draw(source, output, **given(options))
+    draw(source, output, **given(options))

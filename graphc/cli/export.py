@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from graphc.cli.common import compile_options, given, killable
+from graphc.cli.common import compile_options, given
 
 
 @click.command()
@@ -17,6 +17,4 @@ def command(graph: str, output: str, **options: Any) -> None:
     from graphc.export import export_graph
     from graphc.sources import as_graph
 
-    with killable():
-        compiled = as_graph(graph, **given(options))
-    export_graph(compiled, output)
+    export_graph(as_graph(graph, **given(options)), output)

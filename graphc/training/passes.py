@@ -20,7 +20,7 @@ from graphc.training.statistics import Accumulator, Statistics
 from graphc.training.transcripts import UtteranceGraph
 from graphc.workers import Workers
 
-# A batch takes well under a second, since Ctrl-C has to wait for those under way.
+# A batch takes well under a second, since an interrupted program waits for those under way.
 _FRAMES_TO_ALIGN = 4_000
 _FRAMES_TO_COUNT = 20_000
 

@@ -2,6 +2,7 @@ import io
 import json
 import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -126,12 +127,31 @@ def test_other_ways_to_decode(run_graphc, root, recordings, flags):
         (["--search", "stack", "--reject"], "does not support reject"),
         (["--search", "stack"], "already compiled"),
         (["-"], "cannot be mixed"),
+        (["--sample-rate", "8000"], "for raw PCM"),
+        (["--lattice-format", "svg"], "goes with --lattices"),
     ],
 )
 def test_unusable_calls(run_graphc, graph, recordings, flags, cause):
     status, printed, errors = run_graphc("decode", graph, *recordings, *flags)
     assert (status, printed) == (2, "")
     assert cause in errors
+
+
+@pytest.mark.parametrize(
+    "verb", ["compile {g} -o {g}", "decode {g} {wav} -o {wav}", "align {wav} {g} -o {g}"]
+)
+def test_an_output_never_replaces_an_input(run_graphc, recordings, tmp_path, verb):
+    files = {"g": tmp_path / "g", "wav": Path(shutil.copy(next(iter(recordings)), tmp_path))}
+    files["g"].write_text("switch off the fan")
+    before = [path.read_bytes() for path in files.values()]
+    status, _, errors = run_graphc(*(part.format(**files) for part in verb.split()))
+    assert (status, [path.read_bytes() for path in files.values()]) == (2, before)
+    assert "would replace it" in errors
+
+
+def test_split_gives_the_same_on_several_jobs(run_graphc, graph, recordings):
+    expected = "".join(f"{path.stem}-0001 {text}\n" for path, text in recordings.items())
+    assert run_graphc("decode", graph, *recordings, "absent.wav", "--split", "--jobs", 2)[:2] == (1, expected)
 
 
 def test_an4_word_loop(run_graphc, corpora, tmp_path):

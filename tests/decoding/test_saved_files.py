@@ -65,6 +65,14 @@ def test_newer_and_forged_files_are_refused(sample, tmp_path):
         load_graph(sample.with_suffix(".model"))
 
 
+def test_a_label_with_a_pdf_out_of_range_is_refused(sample, tmp_path):
+    with read_archive(sample, "graph", 1) as archive:
+        labels = np.append(archive.arrays["labels"][:-1], np.uint32(999))
+        write_archive(tmp_path / "x", "graph", 1, archive.metadata, archive.arrays | {"labels": labels})
+    with pytest.raises(GraphcError, match="a pdf is out of range"):
+        load_graph(tmp_path / "x")
+
+
 def test_another_model_is_refused_by_name(sample):
     with pytest.raises(GraphcError, match="compiled for the model tiny, and the model en-us"):
         Recognizer(sample, "en-us")
@@ -90,6 +98,18 @@ def test_a_kill_leaves_the_old_file(tmp_path):
             os.kill(os.getpid(), 9)"""
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == -9
     assert (tmp_path / "x").read_text() == "old"
+    assert not hasattr(os, "O_TMPFILE") or list(tmp_path.iterdir()) == [tmp_path / "x"]
+
+
+@pytest.mark.parametrize("nameless", [True, False])
+def test_a_replaced_file_keeps_its_permissions(tmp_path, monkeypatch, nameless):
+    if not nameless:
+        monkeypatch.delattr(os, "O_TMPFILE", raising=False)
+    (tmp_path / "x").touch(0o600)
+    write_text(tmp_path / "x", "new")
+    assert [(path.read_text(), path.stat().st_mode & 0o777) for path in tmp_path.iterdir()] == [
+        ("new", 0o600)
+    ]
 
 
 def test_the_runtime_decodes_without_the_compilers_libraries(commands, recordings, tmp_path):

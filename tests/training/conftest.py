@@ -8,10 +8,7 @@ from graphc import train
 
 
 @pytest.fixture(autouse=True)
-def _log_reaches_caplog(monkeypatch, caplog):
-    """The command line takes the logger over."""
-    monkeypatch.setattr(log, "handlers", [])
-    monkeypatch.setattr(log, "propagate", True)
+def notices_reach_caplog(library_logging, caplog):
     caplog.set_level(logging.INFO, log.name)
 
 

@@ -60,11 +60,11 @@ def read_front_end(folder: Path, stream_sizes: tuple[int, ...]) -> FrontEnd:
         if option in _OPTIONS:
             field, parse, _ = _OPTIONS[option]
             try:
-                settings[field] = parse(value.lower())
+                settings[field] = parse(value)
             except (KeyError, ValueError, OverflowError):
                 raise GraphcError(f"`{option} {value}` is not supported", where) from None
         elif option in _MUST_BE_OFF:
-            if value.lower() not in ("none", "no", "false", "0"):
+            if value not in ("none", "no", "false", "0"):
                 raise GraphcError(f"`{option} {value}` is not supported", where)
         elif option == "-svspec" and value != _consecutive_streams(stream_sizes):
             expected = _consecutive_streams(stream_sizes)
@@ -83,7 +83,7 @@ def read_front_end(folder: Path, stream_sizes: tuple[int, ...]) -> FrontEnd:
 def _read_options(path: Path) -> list[tuple[str, str, Location]]:
     options = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
-        fields, where = line.partition("#")[0].split(), Location(path, number, text=line)
+        fields, where = line.partition("#")[0].lower().split(), Location(path, number, text=line)
         if len(fields) % 2 or not all(option.startswith("-") for option in fields[::2]):
             raise GraphcError("expected an option and its value, such as `-nfilt 25`", where)
         options += [(option, value, where) for option, value in zip(fields[::2], fields[1::2], strict=True)]
