@@ -6,14 +6,11 @@ Each aligner runs in a process of its own, on one thread. Settings are chosen wi
 import argparse
 import difflib
 import json
-import os
 import random
 import re
 import shutil
 import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -21,6 +18,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import soundfile
+
+from benchmarks.harness import ROOT, Figures, corpora, in_own_process, timed
 
 RATE = 16_000
 VOICES = ("slt", "rms", "awb", "kal16")
@@ -68,7 +67,7 @@ def pocketsphinx_aligner() -> Callable[[str, str], Aligned | None]:
         decoder.process_raw(samples, full_utt=True)
         decoder.end_utt()
 
-    def timed(entry: Any) -> Timed:
+    def times(entry: Any) -> Timed:
         return entry.name, entry.start / 100, (entry.start + entry.duration) / 100
 
     def align(audio: str, text: str) -> Aligned | None:
@@ -83,42 +82,33 @@ def pocketsphinx_aligner() -> Callable[[str, str], Aligned | None]:
         found: Aligned = {"words": [], "phones": []}
         for word in decoder.get_alignment():
             if word.name[0] not in "<[":
-                found["words"].append(timed(word))
-                found["phones"] += map(timed, word)
+                found["words"].append(times(word))
+                found["phones"] += map(times, word)
         return found if len(found["words"]) == len(text.split()) else None
 
     return align
 
 
-def serve(system: str) -> None:
-    """The other end of `run`."""
-    warm_up, items = json.load(sys.stdin)
+def align_all(system: str, items_file: str) -> Figures:
     align = {"graphc": graphc_aligner, "pocketsphinx": pocketsphinx_aligner}[system]()
-    align(*warm_up)
-    started = time.process_time()
-    alignments = [align(*item) for item in items]
-    seconds = time.process_time() - started
-    # Unlike getrusage, this leaves out the memory of the process that started this one.
-    kilobytes = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
-    json.dump(Run(alignments, seconds, int(kilobytes) / 1024), sys.stdout)
+    align(str(ROOT / "examples/fan.wav"), "switch off the fan")
+    items = json.loads(Path(items_file).read_text())
+    alignments, seconds = timed(lambda: [align(*item) for item in items])
+    return {"alignments": alignments, "seconds": seconds}
 
 
 def run(system: str, items: Sequence[Item]) -> Run:
-    warm_up = (str(Path(__file__).parents[1] / "examples/fan.wav"), "switch off the fan")
-    done = subprocess.run(
-        [sys.executable, __file__, "--serve", system],
-        input=json.dumps([warm_up, items]).encode(),
-        stdout=subprocess.PIPE,
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-        check=True,
-    )
-    return Run(*json.loads(done.stdout))
+    with tempfile.NamedTemporaryFile("w") as file:  # too much for a command line
+        print(json.dumps(items), file=file, flush=True)
+        return Run(**in_own_process(align_all, system=system, items_file=file.name))
 
 
-def librispeech(corpora: Path, folder: str = "test") -> list[Item]:
+def librispeech(folder: str = "test") -> list[Item]:
     from graphc.corpus import read_corpus
 
-    return [(str(each.audio), each.text) for each in read_corpus(corpora / "librispeech" / folder).utterances]
+    return [
+        (str(each.audio), each.text) for each in read_corpus(corpora() / "librispeech" / folder).utterances
+    ]
 
 
 def without_unknown_words(items: Sequence[Item]) -> list[Item]:
@@ -128,19 +118,11 @@ def without_unknown_words(items: Sequence[Item]) -> list[Item]:
     return [item for item in items if all(word in lexicon for word in item[1].split())]
 
 
-def speed_rows(corpora: Path) -> dict:
-    """Both align the utterances that both can, from the file to phones, graph building included."""
-    items = without_unknown_words(librispeech(corpora))
+def speeds() -> list[Figures]:
+    """Ours and the peer's, on the utterances that both can align: from file to phones, graphs included."""
+    items = without_unknown_words(librispeech())
     graphc_aligner()(*items[0])  # so that compiling kernels counts towards nobody's memory
-    runs = {system: run(system, items) for system in ("graphc", "pocketsphinx")}
-    return {"audio_seconds": sum(soundfile.info(audio).duration for audio, _ in items)} | {
-        system: {
-            "cpu_seconds": each.seconds,
-            "peak_megabytes": each.megabytes,
-            "aligned": sum(map(bool, each.alignments)),
-        }
-        for system, each in runs.items()
-    }
+    return [run(system, items)._asdict() for system in ("graphc", "pocketsphinx")]
 
 
 def boundary_errors(words: Sequence[Timed], reference: Sequence[Timed]) -> list[float]:
@@ -276,19 +258,12 @@ def verdicts(ours: Run) -> str:
 
 
 def main() -> None:
-    parts = ("peer", "flite", "joined", "faults", "speed")
+    parts = ("peer", "flite", "joined", "faults")
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--corpora", type=Path, default=os.environ.get("GRAPHC_CORPORA"))
     parser.add_argument("--folder", default="test", choices=("test", "train"))
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--serve", help=argparse.SUPPRESS)
     options = parser.parse_args()
-    if options.serve:
-        return serve(options.serve)
-    if not options.corpora:
-        parser.error("give --corpora, or set GRAPHC_CORPORA")
-
-    items = librispeech(options.corpora, options.folder)
+    items = librispeech(options.folder)
     ours = run("graphc", items)
     print(f"one by one: {verdicts(ours)}")
     with tempfile.TemporaryDirectory() as folder:
@@ -297,11 +272,9 @@ def main() -> None:
             "flite": lambda: compare_on_flite(items, Path(folder)),
             "joined": lambda: compare_joined(items, ours, Path(folder)),
             "faults": lambda: spoil_transcripts(items),
-            "speed": lambda: print(json.dumps(speed_rows(options.corpora))),
         }
         for part in options.only:
             steps[part]()
-    return None
 
 
 if __name__ == "__main__":

@@ -4,10 +4,10 @@ Settings are chosen on fold 1; fold 0 is the one to report.
 """
 
 import argparse
-import time
 import zlib
 from collections import defaultdict
 
+from benchmarks.harness import timed
 from graphc import Lexicon, load_lexicon
 from graphc.lexicon.g2p.guesser import train_guesser
 
@@ -27,19 +27,13 @@ def main() -> None:
         part[word].append(" ".join(variant.phones))
 
     train_guesser(Lexicon.from_dict({"go": "G OW"})).guess("go")  # compiles the kernels
-    started = time.process_time()
-    guesser = train_guesser(Lexicon.from_dict(training))
-    trained = time.process_time()
-    right = sum(
-        any(" ".join(guess.phones) in variants for guess in guesser.guess(word))
-        for word, variants in held_out.items()
-    )
-    guessed = time.process_time()
-
+    guesser, training_seconds = timed(lambda: train_guesser(Lexicon.from_dict(training)))
+    guesses, seconds = timed(lambda: {word: guesser.guess(word) for word in held_out})
+    right = sum(any(" ".join(guess.phones) in held_out[word] for guess in guesses[word]) for word in held_out)
     megabytes = sum(array.nbytes for array in guesser.trie) / 1e6
-    print(f"trained on {len(training):,} words in {trained - started:.1f} s of CPU time; {megabytes:.0f} MB")
+    print(f"trained on {len(training):,} words in {training_seconds:.1f} s of CPU time; {megabytes:.0f} MB")
     print(f"exactly right: {right / len(held_out):.1%} of {len(held_out):,} held-out words")
-    print(f"{1000 * (guessed - trained) / len(held_out):.2f} ms a word")
+    print(f"{1000 * seconds / len(held_out):.2f} ms a word")
 
 
 if __name__ == "__main__":

@@ -106,11 +106,7 @@ class Rows:
         compare("Compile 10,000 two-word names", mine, "PocketSphinx loading them", theirs)
 
     def align(self) -> None:
-        found = alignment.speed_rows(corpora())
-        mine, theirs = (
-            {"seconds": found[system]["cpu_seconds"], "megabytes": found[system]["peak_megabytes"]}
-            for system in ("graphc", "pocketsphinx")
-        )
+        mine, theirs = alignment.speeds()
         compare("Align LibriSpeech to phones", mine, "PocketSphinx", theirs)
 
     def start(self) -> None:

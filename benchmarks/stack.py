@@ -35,9 +35,8 @@ class _Audited(StackSearch):
         first_frame = int(self.stack.status["first_frame"][0])
         for member, theory in enumerate(self.stack.theories[group]):
             own = slice(*candidates.first[member : member + 2])
-            words = set(proposals["word"][candidates.proposal[own][candidates.listed[own]]].tolist()) - {
-                PAUSE
-            }
+            listed = candidates.proposal[own][candidates.listed[own]]
+            words = set(proposals["word"][listed].tolist()) - {PAUSE}
             self.lengths.append(len(words))
             for time_ in range(theory["first"], theory["end"]):
                 self.lists[int(theory["state"]), first_frame + time_] |= words

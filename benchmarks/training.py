@@ -7,7 +7,6 @@ the others. Models are kept in --work and trained only if they are missing there
 import argparse
 import logging
 import os
-import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
@@ -18,6 +17,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import soundfile
 
+from benchmarks.harness import TRIGRAM, corpora, timed
 from decoder.acoustic.audio import read_audio
 from decoder.acoustic.model import AcousticModel
 from decoder.errors import log
@@ -34,7 +34,6 @@ from graphc import (
 )
 from graphc.batch import decode_files
 from graphc.corpus import read_corpus
-from graphc.tables import read_table
 
 AN4_MODELS: dict[str, dict[str, Any]] = {
     "default": {},
@@ -51,11 +50,11 @@ CONTEXTS: dict[str, tuple[str, dict[str, Any]]] = {
 
 
 class Bench:
-    def __init__(self, corpora: Path, work: Path, held_out: bool, only: list[str]) -> None:
-        self.corpora, self.held_out, self.only = corpora, held_out, only
+    def __init__(self, work: Path, held_out: bool, only: list[str]) -> None:
+        self.held_out, self.only = held_out, only
         self.work = work / ("held-out" if held_out else "test")
-        self.an4_lm, self.an4_lexicon = corpora / "an4/an4.lm", corpora / "an4/an4.dic"
-        self.trigram = corpora / "lm/novels-20k-3gram.arpa.gz"
+        self.an4_lm, self.an4_lexicon = corpora() / "an4/an4.lm", corpora() / "an4/an4.dic"
+        self.trigram = corpora() / TRIGRAM
 
     def an4(self) -> None:
         """Models trained on AN4, with and without `decode --adapt`."""
@@ -112,9 +111,7 @@ class Bench:
 
     def _trained(self, name: str, corpus: Path, **options: Any) -> AcousticModel:
         if not (path := self.work / f"{name}.model").exists():
-            started = time.process_time()
-            train(corpus, path, **options)
-            print(f"{name}: trained in {time.process_time() - started:.0f} s")
+            print(f"{name}: trained in {timed(lambda: train(corpus, path, **options))[1]:.0f} s")
         model = load_model(path)
         notes, mixtures = model.metadata["training"], model.mixtures
         gains = [new - old for (a, old), (b, new) in pairwise(notes["log_likelihoods"]) if a == b]
@@ -127,8 +124,8 @@ class Bench:
     def _folders(self, name: str) -> tuple[Path, Path]:
         """For training and for testing."""
         if not self.held_out:
-            return self.corpora / name / "train", self.corpora / name / "test"
-        utterances = read_corpus(self.corpora / name / "train").utterances
+            return corpora() / name / "train", corpora() / name / "test"
+        utterances = read_corpus(corpora() / name / "train").utterances
         held = sorted({utterance.speaker for utterance in utterances})[::4]
         folders = self.work / f"{name}-train", self.work / f"{name}-test"
         for folder, is_held in zip(folders, (False, True), strict=True):
@@ -143,10 +140,9 @@ class Bench:
 
 
 def report(name: str, folder: Path, pending: Iterable[Result]) -> None:
-    started, results = time.process_time(), list(pending)
-    seconds = time.process_time() - started
+    results, seconds = timed(lambda: list(pending))
     speed = sum(soundfile.info(each.audio).duration for each in read_corpus(folder).utterances) / seconds
-    errors = error_rate(read_table(folder / "text"), {result.id: result.text for result in results})
+    errors = error_rate(folder / "text", {result.id: result.text for result in results})
     print(f"{name}: {errors}; {speed:.0f} times real time", flush=True)
 
 
@@ -158,14 +154,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("experiment", choices=experiments)
     parser.add_argument("only", nargs="*", help="the rows to measure; all by default")
-    parser.add_argument("--corpora", type=Path, default=os.environ.get("GRAPHC_CORPORA"))
     parser.add_argument("--work", type=Path, default=Path("build/training"))
     parser.add_argument("--held-out", action="store_true")
     options = parser.parse_args()
-    if options.corpora is None:
-        parser.error("give --corpora, or set GRAPHC_CORPORA")
     log.setLevel(logging.ERROR)
-    experiments[options.experiment](Bench(options.corpora, options.work, options.held_out, options.only))
+    experiments[options.experiment](Bench(options.work, options.held_out, options.only))
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from decoder.graph import BOUNDARY_MASK, Boundary
 from decoder.search.tokens import TokenSearch
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Endpointing:
     """In seconds. A longer `pause` cuts fewer sentences in two, and answers later."""
 

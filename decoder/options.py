@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 _LATTICE_BEAM = 3.0
 _RICH_LATTICE_BEAM = 6.0  # for N-best lists and rescoring, which live on the alternatives
 
+_REJECT_THRESHOLD = 0.5
+
 
 @dataclass(frozen=True, kw_only=True)
 class DecodeOptions:
@@ -29,8 +31,8 @@ class DecodeOptions:
     lattice: bool = False  # put it in the result
     rescore: "Callable[[Lattice], Lattice] | None" = None  # as made by `graphc.Rescorer`
     nbest: int = 0
-    reject: bool = False  # answer "no_match" when the grammar fits the audio worse than `reject_threshold`
-    reject_threshold: float = 0.5  # from 0 to 1; higher rejects more
+    reject: bool = False  # answer "no_match" when the grammar fits the audio badly
+    reject_threshold: float | None = None  # from 0 to 1; higher rejects more. It implies `reject`.
     lattice_beam: float | None = None
 
     def __post_init__(self) -> None:
@@ -39,12 +41,19 @@ class DecodeOptions:
                 raise GraphcError(f"{name} must be positive, not {value}")
         if self.nbest < 0:
             raise GraphcError(f"nbest cannot be negative, but is {self.nbest}")
-        if not 0 <= self.reject_threshold <= 1:
+        if self.rescore is not None and not callable(self.rescore):
+            raise GraphcError(f"rescore takes a Rescorer, as in rescore=Rescorer({self.rescore!r})")
+        if not 0 <= self.least_fit <= 1:
             raise GraphcError(f"reject_threshold must lie between 0 and 1, not {self.reject_threshold}")
 
     @property
+    def least_fit(self) -> float:
+        """Below which a sentence is rejected."""
+        return _REJECT_THRESHOLD * self.reject if self.reject_threshold is None else self.reject_threshold
+
+    @property
     def needs_lattice(self) -> bool:
-        return bool(self.confidence or self.lattice or self.rescore or self.nbest or self.reject)
+        return bool(self.confidence or self.lattice or self.rescore or self.nbest or self.least_fit)
 
     def pruning(self, graph: Graph) -> Pruning:
         return Pruning(self.beam or graph.metadata.get("beam", Pruning.beam), self.max_active)

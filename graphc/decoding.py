@@ -70,11 +70,11 @@ def decode(
 
 def _token_recognizer(source: str, inputs: Sequence[str], **options: Any) -> Recognizer:
     settings = {name: options.pop(name) for name in options.keys() & _SEARCH_OPTIONS}
-    DecodeOptions(**settings)  # a bad one should not wait for the compiler
     if "rescore" in settings:
         from graphc.rescoring import Rescorer
 
         settings["rescore"] = Rescorer(settings["rescore"])
+    DecodeOptions(**settings)  # a bad one should not wait for the compiler
     graph, model = as_graph(source, **options), options.get("model")
     if "model" in graph.metadata and not all(map(is_score_file, inputs)):
         model = model_for(graph, model)  # a lost model is one error, not one for each file

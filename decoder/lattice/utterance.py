@@ -42,7 +42,7 @@ class LatticeDecoder(UtteranceDecoder):
             lattice = options.rescore(lattice)
             result = _from_best_path(lattice, result)
         fit, word_fits = self._fits(lattice, clock)
-        if options.reject and fit < options.reject_threshold:
+        if fit < options.least_fit:
             return Result(status="no_match", confidence=fit)
 
         if self.graph.metadata.get("kind") == "arpa":  # it can say nearly anything, so it has rivals enough

@@ -64,7 +64,6 @@ def command(
     if lattice_format and not lattices:
         raise click.UsageError("--lattice-format goes with --lattices")
     refuse_to_replace(output, graph, *inputs, *files_among(options))
-    options["reject"] |= options["reject_threshold"] is not None
     options |= {
         "lattice": bool(lattices),
         "phone_times": format == "json",
