@@ -237,6 +237,7 @@ def spoil_transcripts(items: list[Item]) -> None:
     faults: dict[str, Callable[[list[str], list[str], int], list[str]]] = {
         "one word left out": lambda own, _, k: own[:k] + own[k + 1 :],
         "three words left out": lambda own, _, k: own[:k] + own[k + 3 :],
+        "one word replaced": lambda own, other, k: own[:k] + other[-1:] + own[k + 1 :],
         "one word added": lambda own, other, k: own[:k] + other[-1:] + own[k:],
         "three words added": lambda own, other, k: own[:k] + other[-3:] + own[k:],
         "another utterance's transcript": lambda _, other, k: other,

@@ -31,8 +31,9 @@ def interval_tiers(alignment: Alignment, *, states: bool = False) -> dict[str, l
             for phone in [*phones, *alignment.silences]
             for state in phone.states
         )
-    if flags := [(flag.start, flag.end, str(flag.kind)) for flag in alignment.flags if flag.text is None]:
-        tiers["untranscribed"] = flags
+    for flag in alignment.flags:
+        if flag.kind != "unspoken":
+            tiers.setdefault(flag.kind, []).append((flag.start, flag.end, flag.text or flag.kind))
     return tiers
 
 
@@ -42,7 +43,7 @@ def _textgrid(alignment: Alignment, states: bool) -> Iterator[str]:
         ("IntervalTier", name, "intervals", ("xmin", "xmax", "text"), list(_filled(intervals, end)))
         for name, intervals in tiers.items()
     ]
-    if points := [(flag.start, flag.text) for flag in alignment.flags if flag.text is not None]:
+    if points := [(flag.start, flag.text) for flag in alignment.flags if flag.kind == "unspoken"]:
         items.append(("TextTier", "unspoken", "points", ("number", "mark"), points))  # type: ignore[arg-type]
     yield from ('File type = "ooTextFile"', 'Object class = "TextGrid"', "")
     yield from _fields(0, xmin=0.0, xmax=end)

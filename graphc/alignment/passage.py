@@ -34,6 +34,7 @@ class Span:
     first: int  # frames
     end: int
     margin: float  # its log-likelihood, less that of the best context-independent state of each frame
+    is_misfit: bool = False  # a word that has its place although garbage fits there better
 
     @property
     def is_word(self) -> bool:

@@ -7,6 +7,7 @@ from itertools import groupby
 
 from decoder.result import Phone
 from graphc.alignment.garbage import GARBAGE
+from graphc.alignment.misfits import with_misfits_placed
 from graphc.alignment.passage import Passages, Span
 from graphc.alignment.result import AlignedWord, Alignment, Flag
 from graphc.alignment.verdict import check_belonging, without_chance_matches
@@ -17,12 +18,13 @@ _SHORTEST_FLAG_SECONDS = 0.15  # less garbage than this is the seam of a skip, o
 def report(passages: Passages, spans: list[Span]) -> Alignment:
     spans = without_chance_matches(passages, spans)
     check_belonging(passages, spans)
+    spans = with_misfits_placed(passages, spans)
     by_position = groupby((span for span in spans if span.is_word), key=lambda span: span.position)
     spoken = {position: list(group) for position, group in by_position}
     words = {position: _word(passages, position, group) for position, group in spoken.items()}
     pauses = [phone for span in spans if not span.timed.word for phone in span.timed.phones]
     silent = passages.silences
-    flags = [*_untranscribed(spans), *_unspoken(passages, words)]
+    flags = [*_untranscribed(spans), *_unspoken(passages, words), *_misfits(passages, spoken)]
     return Alignment(
         words=tuple(words.values()),
         confidence=sum(word.confidence or 0.0 for word in words.values()) / len(passages.script.words),
@@ -70,6 +72,13 @@ def _untranscribed(spans: list[Span]) -> Iterator[Flag]:
         garbage = [] if is_word else [span.timed for span in group if span.is_garbage]
         if garbage and garbage[-1].end - garbage[0].start >= _SHORTEST_FLAG_SECONDS:
             yield Flag("untranscribed", garbage[0].start, garbage[-1].end)
+
+
+def _misfits(passages: Passages, spoken: dict[int, list[Span]]) -> Iterator[Flag]:
+    for position, spans in spoken.items():
+        if spans[0].is_misfit:
+            written = passages.script.words[position]
+            yield Flag("misfit", spans[0].timed.start, spans[-1].timed.end, written.spelling, written.line)
 
 
 def _unspoken(passages: Passages, words: dict[int, AlignedWord]) -> Iterator[Flag]:

@@ -22,9 +22,9 @@ class AlignedWord(Word):
 
 @dataclass(frozen=True)
 class Flag:
-    """Speech that the transcript lacks, or text that was not spoken, which takes no time."""
+    """Speech that the transcript lacks; text that was not spoken, which takes no time; or a doubtful word."""
 
-    kind: Literal["untranscribed", "unspoken"]
+    kind: Literal["untranscribed", "unspoken", "misfit"]
     start: float
     end: float
     text: str | None = None
@@ -33,6 +33,9 @@ class Flag:
     def __str__(self) -> str:
         if self.text is None:
             return f"the transcript lacks what is heard from {self.start:.2f} to {self.end:.2f} s"
+        if self.kind == "misfit":
+            times = f"from {self.start:.2f} to {self.end:.2f} s"
+            return f'"{self.text}" (line {self.line}) sounds unlike what is heard in its place, {times}'
         words = self.text.split()
         shown = " ".join(words if len(words) <= 10 else [*words[:5], "...", *words[-4:]])
         return f'"{shown}" (line {self.line}) is not heard at {self.start:.2f} s'

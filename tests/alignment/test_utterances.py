@@ -11,7 +11,9 @@ from praatio import textgrid
 from decoder.acoustic.model import load_model
 from decoder.errors import GraphcError
 from graphc import Aligner
+from graphc.alignment.formats import formatted
 from graphc.alignment.recording import Recording
+from graphc.alignment.result import Flag
 from graphc.corpus import read_corpus
 
 TEMPERATURE = "set the temperature to twenty one degrees"
@@ -89,6 +91,21 @@ def test_unspoken_text_is_flagged_and_derails_nothing(aligner, speech, place):
         ("unspoken", "as my grandmother always did", 2)
     ]
     assert result.confidence < clean.confidence
+
+
+@pytest.mark.parametrize("place", [2, 4, 6])
+def test_a_word_that_sounds_unlike_its_speech_keeps_its_place_and_is_flagged(aligner, speech, place):
+    words = TEMPERATURE.split()
+    words[place] = "fishmonger"
+    result, clean = (aligner.align(speech["temperature"], each) for each in (" ".join(words), TEMPERATURE))
+    assert [word.word for word in result.words] == words
+    others, expected = (np.delete(times(each.words), place, axis=0) for each in (result, clean))
+    assert others == pytest.approx(expected, abs=0.05)
+    wrong, said = result.words[place], clean.words[place]
+    assert said.start < (wrong.start + wrong.end) / 2 < said.end
+    assert result.flags == (Flag("misfit", wrong.start, wrong.end, "fishmonger", 1),)
+    assert wrong.confidence < 0.5 < said.confidence
+    assert 'name = "misfit"' in formatted(result, "textgrid")
 
 
 def test_another_recordings_transcript_fails_unless_trusted(aligner, examples):
