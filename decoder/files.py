@@ -36,6 +36,8 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
             scratch.unlink(missing_ok=True)
     except BrokenPipeError:
         raise
+    except FileExistsError as error:
+        raise GraphcError(f"cannot write this file: {error.filename} is no folder", path) from None
     except OSError as error:
         raise GraphcError(f"cannot write this file: {error.strerror or error}", path) from error
 

@@ -16,6 +16,7 @@ _LATTICE_BEAM = 3.0
 _RICH_LATTICE_BEAM = 6.0  # for N-best lists and rescoring, which live on the alternatives
 
 _REJECT_THRESHOLD = 0.5
+_MOST_SENTENCES = 1_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,8 +40,8 @@ class DecodeOptions:
         for name in ("beam", "max_active", "lattice_beam"):
             if (value := getattr(self, name)) is not None and not value > 0:
                 raise GraphcError(f"{name} must be positive, not {value}")
-        if self.nbest < 0:
-            raise GraphcError(f"nbest cannot be negative, but is {self.nbest}")
+        if not 0 <= self.nbest <= _MOST_SENTENCES:
+            raise GraphcError(f"nbest must lie between 0 and {_MOST_SENTENCES:,}, not {self.nbest}")
         if self.rescore is not None and not callable(self.rescore):
             raise GraphcError(f"rescore takes a Rescorer, as in rescore=Rescorer({self.rescore!r})")
         if not 0 <= self.least_fit <= 1:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from decoder.acoustic.audio import AUDIO_SUFFIXES
-from decoder.errors import GraphcError
+from decoder.errors import GraphcError, log
 from decoder.files import PathLike
 from decoder.matrices import SCORE_SUFFIX
 
@@ -20,14 +20,19 @@ def find_inputs(paths: PathLike | Iterable[PathLike]) -> list[tuple[str, Path]]:
     A missing file is kept, so that it fails alone when it is read. A file named twice is listed once.
     """
     found: dict[str, Path] = {}
+    empty = []
     for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
         files = [path]
         if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
             files = [file for file in files_below(path) if file.suffix.lower() in _SUFFIXES]
             if not files:
-                raise GraphcError("there is no audio and no .npy file in this folder", path)
+                empty.append(GraphcError("there is no audio and no .npy file in this folder", path))
         for file in files:
             found.setdefault(str(file.absolute()), file)
+    for error in empty:
+        if not found:
+            raise error
+        log.warning("%s", error)
     inputs = list(found.values())
     return list(zip(distinct_ids(inputs), inputs, strict=True))
 

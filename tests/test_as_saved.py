@@ -141,6 +141,10 @@ def test_reads_like_the_clean_file(tmp_path, name, form):
         assert read(path) == expected
 
 
-def test_audio_given_as_a_grammar_is_named_as_audio(root):
-    with pytest.raises(GraphcError, match="is audio"):
-        load_grammar(root / "examples/fan.wav")
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("examples/fan.wav", "is audio"), ("tests/samples/version-1.graph", "is a compiled graph")],
+)
+def test_what_is_given_in_place_of_a_grammar_is_named(root, name, cause):
+    with pytest.raises(GraphcError, match=cause):
+        load_grammar(root / name)

@@ -3,7 +3,7 @@ import pytest
 from decoder.errors import GraphcError
 from graphc.corpus import Utterance, read_corpus
 from graphc.inputs import find_inputs
-from graphc.tables import read_table
+from graphc.tables import read_table, speakers_of
 
 
 @pytest.fixture
@@ -69,6 +69,28 @@ def test_a_line_is_not_given_to_two_speakers(folder):
     assert texts(corpus) == {"c-x": "third", "d-x": "fourth"}
     assert "several recordings" in causes(corpus)["a-x"]
     assert list(causes(corpus)) == ["a-x", "b-x"]
+
+
+def test_ids_in_another_case_match_unless_that_would_take_anothers_line(folder):
+    files = dict.fromkeys(["Talk.wav", "a.wav", "A.wav"], "") | {
+        "text": "TALK yes\na no",
+        "utt2spk": "talk ann",
+    }
+    corpus = read_corpus(folder(files))
+    assert [(each.audio.name, each.text) for each in corpus.utterances] == [
+        ("Talk.wav", "yes"),
+        ("a.wav", "no"),
+    ]
+    assert corpus.utterances[0].speaker == "ann"
+    assert "A.wav: this recording has no transcript" in str(corpus.problems[0].error)
+
+
+def test_adapting_finds_the_speakers_that_a_corpus_does(folder):
+    root = folder(
+        {"my talk.wav": "", "x/cafe\u0301.wav": "", "y.wav": "", "utt2spk": "my_talk ann\ncafé bob"}
+    )
+    found = speakers_of(find_inputs(root))
+    assert [each and each[1] for each in found] == ["ann", None, "bob"]
 
 
 def test_accents_in_names_match_however_they_are_composed(folder):

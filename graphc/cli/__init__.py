@@ -75,6 +75,7 @@ def main() -> NoReturn:
     for name in ("stdout", "stderr"):
         setattr(sys, name, getattr(sys, name) or Path(os.devnull).open("w"))  # noqa: SIM115 (it may be closed)
         getattr(sys, name).reconfigure(encoding="utf-8", errors="backslashreplace")
+    logging.getLogger("distributed.client").disabled = True  # it adds tracebacks to the faults that we report
     # Numba makes very many lasting objects. Collecting among them is a fifth of a short run.
     gc.set_threshold(100_000)
     status = run()

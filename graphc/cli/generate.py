@@ -10,7 +10,13 @@ _DEFAULT_COUNT = 10
 
 @click.command()
 @click.argument("source")
-@click.option("-n", "count", type=click.IntRange(0), help=f"How many sentences. [default: {_DEFAULT_COUNT}]")
+@click.option(
+    "-n",
+    "count",
+    type=click.IntRange(0, 10**9),
+    metavar="N",
+    help=f"How many sentences. [default: {_DEFAULT_COUNT}]",
+)
 @click.option("--all", "everything", is_flag=True, help="List every sentence once, in place of sampling.")
 @click.option("--seed", type=int, help="Makes the sample repeatable.")
 @compile_options

@@ -9,6 +9,7 @@ from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
 
+from decoder.archive import MAGIC
 from decoder.errors import GraphcError, Location
 from decoder.files import PathLike
 from decoder.text import decode_text, read_bytes
@@ -30,6 +31,8 @@ class Source:
         data = read_bytes(path)
         if data.startswith(_BINARY_MODELS):
             raise GraphcError("this is a binary language model; convert it to the ARPA text format", path)
+        if data.startswith(MAGIC):
+            raise GraphcError("this is a compiled graph or a model, and a grammar's source is needed", path)
         declared = _DECLARED_ENCODING.match(data)
         return cls(path, decode_text(data, path, declared[1].decode() if declared else None))
 

@@ -9,8 +9,8 @@ import numpy as np
 from decoder.acoustic.model import AcousticModel
 from decoder.align import Clock
 from decoder.base_recognizer import BaseRecognizer
-from decoder.errors import GraphcError
 from decoder.files import PathLike
+from decoder.options import DecodeOptions
 from decoder.result import Hypothesis, Result
 from decoder.scores import in_blocks
 from decoder.search.stack.pruning import StackPruning
@@ -42,8 +42,7 @@ class StackRecognizer(BaseRecognizer):
         beam: float | None = None,
         **options: Any,
     ) -> None:
-        if nbest < 0:
-            raise GraphcError(f"nbest cannot be negative, but is {nbest}")
+        DecodeOptions(beam=beam, nbest=nbest)  # checks them
         parts = Parts(CompileOptions(**options))
         self._pruning, self._nbest = StackPruning(parts.tuning.beam if beam is None else beam), nbest
         self._engine = Engine(language_model, parts, phone_times)

@@ -6,6 +6,7 @@ from pathlib import Path
 from decoder.acoustic.features import FrontEnd
 from decoder.errors import GraphcError, log
 from decoder.files import PathLike
+from decoder.messages import counted
 from graphc.corpus import Corpus, Utterance
 from graphc.progress import progress
 from graphc.training.passes import Alignments
@@ -44,8 +45,11 @@ class Dataset:
         self._require_any(len(self._ids))
         minutes = sum(self.recordings.lengths) / front_end.frame_rate / 60
         log.info(
-            "%d utterances, %d speakers, %.1f minutes; %d skipped",
-            *(len(self._ids), self.recordings.num_speakers, minutes, len(self.skipped)),
+            "%s, %s, %.1f minutes; %d skipped",
+            counted(len(self._ids), "utterance"),
+            counted(self.recordings.num_speakers, "speaker"),
+            minutes,
+            len(self.skipped),
         )
 
     @property
@@ -73,8 +77,8 @@ class Dataset:
                 self._skip(utterance.id, error)
         if compiler.unknown_words:
             log.warning(
-                "%d words are not in the lexicon; add them with --lexicon, or have them guessed with --g2p",
-                len(compiler.unknown_words),
+                "the lexicon lacks %s; give pronunciations with --lexicon, or have them guessed with --g2p",
+                counted(len(compiler.unknown_words), "word"),
             )
         return readable
 

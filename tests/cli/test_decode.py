@@ -127,6 +127,7 @@ def test_other_ways_to_decode(run_graphc, root, recordings, flags):
         (["--search", "stack", "--reject"], "does not support reject"),
         (["--search", "stack"], "already compiled"),
         (["-"], "cannot be mixed"),
+        (["--nbest", "9" * 30], "nbest must lie between"),
         (["--sample-rate", "8000"], "for raw PCM"),
         (["--lattice-format", "svg"], "goes with --lattices"),
     ],
@@ -147,6 +148,13 @@ def test_an_output_never_replaces_an_input(run_graphc, recordings, tmp_path, ver
     status, _, errors = run_graphc(*(part.format(**files) for part in verb.split()))
     assert (status, [path.read_bytes() for path in files.values()]) == (2, before)
     assert "would replace it" in errors
+
+
+def test_an_empty_folder_stops_nothing_but_itself(run_graphc, graph, recordings, tmp_path):
+    status, printed, errors = run_graphc("decode", graph, tmp_path, *recordings)
+    assert (status, len(printed.splitlines())) == (0, len(recordings))
+    assert "no audio" in errors
+    assert run_graphc("decode", graph, tmp_path)[0] == 2
 
 
 def test_split_gives_the_same_on_several_jobs(run_graphc, graph, recordings):
