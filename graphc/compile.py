@@ -18,6 +18,7 @@ from graphc.grammar.model import Grammar
 from graphc.grammar.transducer import grammar_transducer
 from graphc.lexicon.pronunciation import Pronunciation
 from graphc.lexicon.transducer import lexicon_transducer
+from graphc.limits import refuse_if_huge
 from graphc.optimize import link_directly, merge_equivalent_states
 from graphc.options import CompileOptions
 from graphc.parts import Parts
@@ -28,7 +29,6 @@ Machine = TypeVar("Machine")
 
 # How many arcs it is worth adding to be rid of one non-emitting state.
 _EXTRA_ARCS = {"auto": 4.0, "direct": np.inf}
-_MOST_PHONES = 5_000_000  # in L o G; a list of 100,000 names has under a million
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def build_graph(
         "L", lexicon_transducer(pronunciations, G, parts.pauses, parts.alphabet).scaled(parts.lm_weight)
     )
 
-    _refuse_if_huge(grammar, pronunciations)
+    refuse_if_huge(grammar, pronunciations)
     LG = stage("L o G", compose(L, G))
     if not LG.num_states():
         raise GraphcError(f"{grammar.name} has no sentence that can be spoken with this lexicon")
@@ -85,20 +85,6 @@ def build_graph(
     fields = describe(grammar, parts, phones, hmms.labels)
     fields["metadata"]["stages"] = stage.sizes
     return stage("HCLG", lay_out(HCLG.first_arc, HCLG.arcs, HCLG.final_cost, hmms.loop_costs, **fields))
-
-
-def _refuse_if_huge(grammar: Grammar, pronunciations: Sequence[Sequence[Pronunciation]]) -> None:
-    """A few lines of JSGF can mean millions of words, and OpenFst cannot be stopped once it has begun."""
-    if not grammar.tagger:  # sources without rules are as large as their files
-        return
-    lengths = np.array([sum(len(each.arc_phones) for each in said) for said in pronunciations])
-    G = grammar.acceptor
-    spelled_out = np.unique(G.arc_target.astype(np.int64) * len(lengths) + G.arc_word) % len(lengths)
-    if (phones := int(lengths[spelled_out].sum())) > _MOST_PHONES:
-        raise GraphcError(
-            f"expanding {grammar.title} gives {phones:,} phones, and the limit is "
-            f"{_MOST_PHONES:,}. A rule is copied for each use, so use large ones fewer times, or use +"
-        )
 
 
 class Stages:

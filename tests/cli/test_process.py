@@ -60,6 +60,17 @@ def test_a_disk_that_fills_up_leaves_the_old_graph(commands, root, tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
+def test_too_little_memory_is_an_error_and_no_crash(corpora, tmp_path):
+    def allow_little():
+        resource.setrlimit(resource.RLIMIT_DATA, (550 << 20, 550 << 20))
+
+    command = [*GRAPHC, "compile", corpora / "lm/novels-20k-3gram.arpa.gz", "-o", tmp_path / "g"]
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    done = subprocess.run(command, preexec_fn=allow_little, env=environment, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert "more memory than there is" in done.stderr
+
+
 def test_two_processes_fill_one_cache_of_guessers(root, tmp_path):
     (tmp_path / "g").write_text("reed zed")
     command = [*GRAPHC, "check", tmp_path / "g", "--g2p", "--lexicon", tmp_path / "d"]

@@ -101,7 +101,7 @@ def test_a_longer_pause_keeps_a_sentence_together(talk):
     rule = "(switch off the fan | turn on the kitchen light | set the temperature to twenty one degrees)+"
     recognizer = Recognizer(compile_graph(parse_grammar(f"#JSGF V1.0; public <s> = {rule};")))
     assert len(streamed(recognizer.stream(), talk, 999)) == 3
-    assert len(streamed(recognizer.stream(endpointing=Endpointing(2.5, 3)), talk, 999)) == 1
+    assert len(streamed(recognizer.stream(endpointing=Endpointing(pause=2.5, long_pause=3)), talk, 999)) == 1
 
     long = recognizer.decode(np.tile(talk, 7))
     assert long.end == 7 * len(talk) / 16_000 > 60

@@ -69,7 +69,7 @@ def test_bad_input_is_named(spelling, tmp_path):
     ("options", "message"),
     [
         ({"beam": 0}, "beam must be positive"),
-        ({"nbest": -1}, "cannot be negative"),
+        ({"nbest": -1}, "nbest must lie between"),
         ({"phones": ["A", "B"], "context": "triphone"}, "--phones with triphone units"),
         (
             {"phones": ["A", "B"], "lexicon": Lexicon.from_dict({"ab": "(A | B) " * 30})},
