@@ -11,8 +11,6 @@ from decoder.errors import GraphcError
 
 PathLike = str | os.PathLike[str]
 
-_OPEN_FILES = Path("/proc/self/fd")
-
 
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
@@ -45,16 +43,31 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
 @contextmanager
 def _scratch_file(path: Path) -> Iterator[BinaryIO]:
     """Where the system allows, it has no name until it is whole, so that not even a kill leaves it behind."""
-    nameless = None
-    if hasattr(os, "O_TMPFILE") and _OPEN_FILES.is_dir():
-        with suppress(OSError):
-            nameless = os.open(path.parent, os.O_TMPFILE | os.O_WRONLY, 0o666)
-    with path.open("xb") if nameless is None else os.fdopen(nameless, "wb") as stream:
+    stream: BinaryIO
+    try:
+        stream = os.fdopen(os.open(path.parent, os.O_TMPFILE | os.O_RDWR, 0o666), "r+b")
+    except (AttributeError, OSError):
+        stream = path.open("xb")
+    with stream:
         yield stream
-        stream.flush()
-        os.fsync(stream.fileno())
-        if nameless is not None:  # only with a `src_dir_fd`, moot here, does Python follow the link
-            os.link(_OPEN_FILES / str(nameless), path, src_dir_fd=nameless)
+        _sync(stream)
+        if not path.exists():
+            _give_name(stream, path)
+
+
+def _give_name(stream: BinaryIO, path: Path) -> None:
+    try:  # only with a `src_dir_fd`, which is moot here, does Python follow the link
+        os.link(f"/proc/self/fd/{stream.fileno()}", path, src_dir_fd=stream.fileno())
+    except OSError:  # some sandboxes allow no such link
+        stream.seek(0)
+        with path.open("xb") as copy:
+            shutil.copyfileobj(stream, copy)
+            _sync(copy)
+
+
+def _sync(stream: BinaryIO) -> None:
+    stream.flush()
+    os.fsync(stream.fileno())
 
 
 def write_text(path: PathLike, text: str) -> None:

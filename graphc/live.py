@@ -47,9 +47,8 @@ def decode_split(
     """A result for each utterance of each file. Several jobs give a whole file's at once."""
     with Workers(jobs, scheduler=scheduler) as workers:
         files = [(name, workers.path_to(path)) for name, path in find_inputs(inputs)]
-        for results in workers.map(
-            _split if workers.in_line else _split_whole, (recognizer, adapters), files
-        ):
+        split = _split if workers.in_line else _split_whole
+        for results in workers.map(split, (recognizer, adapters), files):
             yield from results
 
 

@@ -79,8 +79,9 @@ def main() -> NoReturn:
     # Numba makes very many lasting objects. Collecting among them is a fifth of a short run.
     gc.set_threshold(100_000)
     status = run()
-    if status == INTERRUPTED:
-        signal.raise_signal(signal.SIGINT)  # a normal exit would wait for each worker to finish its file
+    if status == INTERRUPTED:  # a normal exit would wait for each worker to finish its file
+        die_on_ctrl_c()
+        signal.raise_signal(signal.SIGINT)
     with suppress(OSError):  # what a closed pipe or a full disk did not take would fail again at exit
         sys.stdout.close()
     gc.freeze()

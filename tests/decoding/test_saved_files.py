@@ -3,6 +3,7 @@ import os
 import struct
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -101,10 +102,12 @@ def test_a_kill_leaves_the_old_file(tmp_path):
     assert not hasattr(os, "O_TMPFILE") or list(tmp_path.iterdir()) == [tmp_path / "x"]
 
 
-@pytest.mark.parametrize("nameless", [True, False])
-def test_a_replaced_file_keeps_its_permissions(tmp_path, monkeypatch, nameless):
-    if not nameless:
+@pytest.mark.parametrize("lacking", ["nothing", "nameless files", "links"])
+def test_a_replaced_file_keeps_its_permissions(tmp_path, monkeypatch, lacking):
+    if lacking == "nameless files":
         monkeypatch.delattr(os, "O_TMPFILE", raising=False)
+    elif lacking == "links":
+        monkeypatch.setattr(os, "link", mock.Mock(side_effect=PermissionError))
     (tmp_path / "x").touch(0o600)
     write_text(tmp_path / "x", "new")
     assert [(path.read_text(), path.stat().st_mode & 0o777) for path in tmp_path.iterdir()] == [
