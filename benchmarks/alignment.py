@@ -36,7 +36,7 @@ class Run(NamedTuple):
 
 
 def graphc_aligner() -> Callable[[str, str], Aligned | None]:
-    from decoder.errors import GraphcError
+    from decoder.support.errors import GraphcError
     from graphc import Aligner
 
     aligner = Aligner()
@@ -104,7 +104,7 @@ def run(system: str, items: Sequence[Item]) -> Run:
 
 
 def librispeech(folder: str = "test") -> list[Item]:
-    from graphc.corpus import read_corpus
+    from graphc.corpus.corpus import read_corpus
 
     return [
         (str(each.audio), each.text) for each in read_corpus(corpora() / "librispeech" / folder).utterances

@@ -11,7 +11,7 @@ import soundfile
 
 from benchmarks.harness import TRIGRAM, corpora, memory, timed, utterances, word_error_rate
 from graphc import Graph, Recognizer, compile_graph, phrase_list
-from graphc.tables import read_table
+from graphc.corpus.tables import read_table
 
 RATE = 16_000
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from benchmarks.harness import Figures, in_own_process, timed, utterances, word_error_rate
 from benchmarks.ours import score_matrices
+from graphc.fst.algebra import from_pynini, to_pynini
 
 
 def search(exported: str, folder: str, every: int, pruning: dict[str, Any]) -> Figures:
@@ -57,20 +58,25 @@ def _clock(figures: Figures) -> Iterator[None]:
 
 
 def _write_lexicon(source: str, folder: str) -> Figures:
+
     from graphc.grammar.transducer import grammar_transducer
     from graphc.lexicon.transducer import lexicon_transducer
     from graphc.options import CompileOptions
-    from graphc.parts import Parts
 
-    parts = Parts(CompileOptions())
-    grammar = parts.grammar(source)
+    options = CompileOptions()
+    grammar, target = options.grammar(source), options.target()
     L = lexicon_transducer(
-        parts.pronounce(grammar), grammar_transducer(grammar.acceptor), parts.pauses, parts.alphabet
+        options.pronouncer(target).of_grammar(grammar),
+        grammar_transducer(grammar.acceptor),
+        target.pauses,
+        target.alphabet,
     )
-    L.to_pynini().connect().arcsort("olabel").write(f"{folder}/L.fst")
+    to_pynini(L).connect().arcsort("olabel").write(f"{folder}/L.fst")
     names = ["<eps>", *grammar.acceptor.words[1:], "#0", "<s>", "</s>"]
     Path(folder, "words.txt").write_text("".join(f"{name} {index}\n" for index, name in enumerate(names)))
-    return {"disambiguators": list(range(parts.alphabet.first_disambiguator, int(L.arcs["input"].max()) + 1))}
+    return {
+        "disambiguators": list(range(target.alphabet.first_disambiguator, int(L.arcs["input"].max()) + 1))
+    }
 
 
 def _make_clg(folder: str, disambiguators: list[int]) -> Figures:
@@ -96,10 +102,10 @@ def _make_clg(folder: str, disambiguators: list[int]) -> Figures:
 
 def _write_hmms(folder: str, contexts_file: str) -> Figures:
     """Ha, without self-loops. As with Kaldi's transition ids, an input names phone, state and pdf."""
-    from decoder.acoustic.model import load_model
+    from decoder.acoustic.load import load_model
     from graphc.context.expand import context_phones, look_up
-    from graphc.fst import ArrayFst, make_arcs
-    from graphc.symbols import PAUSE, symbol
+    from graphc.fst.arrays import ArrayFst, make_arcs
+    from graphc.lexicon.alphabet import PAUSE, symbol
 
     units, contexts = load_model().units, np.load(contexts_file)
     real, marks = np.flatnonzero(contexts[:, 1]), np.flatnonzero(contexts[:, 1] == 0)[1:]
@@ -118,7 +124,7 @@ def _write_hmms(folder: str, contexts_file: str) -> Figures:
     )
     final_cost = np.append(0, np.full(inner.size, np.inf))
     H = ArrayFst.from_arcs(0, np.append(np.hstack([hub, inner]), none), arcs, final_cost)
-    H.to_pynini().arcsort("olabel").write(f"{folder}/H.fst")
+    to_pynini(H).arcsort("olabel").write(f"{folder}/H.fst")
     return {"labels": int(labels.max())}
 
 
@@ -137,15 +143,13 @@ def _determinize_hclg(folder: str) -> Figures:
 def _read_hclg(folder: str) -> Any:
     import pynini
 
-    from graphc.fst import ArrayFst
-
-    return ArrayFst.from_pynini(pynini.Fst.read(f"{folder}/HCLG.fst"))
+    return from_pynini(pynini.Fst.read(f"{folder}/HCLG.fst"))
 
 
 def _strip_disambiguators(folder: str, labels: int) -> Figures:
     HCLG = _read_hclg(folder)
     HCLG.arcs["input"][HCLG.arcs["input"] > labels] = 0
-    HCLG.to_pynini().write(f"{folder}/HCLG.fst")
+    to_pynini(HCLG).write(f"{folder}/HCLG.fst")
     return {}
 
 

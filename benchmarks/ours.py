@@ -62,9 +62,9 @@ def score_matrices(folder: str, every: int) -> Any:
 
 
 def search(graph: str, folder: str, every: int = 1) -> Figures:
-    from decoder.graph import load_graph
-    from decoder.options import DecodeOptions
-    from decoder.search.tokens import TokenSearch
+    from decoder.graph.graph import load_graph
+    from decoder.recognition.options import DecodeOptions
+    from decoder.search.token.search import TokenSearch
 
     loaded = load_graph(graph)
     pruning = DecodeOptions().pruning(loaded)

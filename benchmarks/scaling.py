@@ -27,9 +27,9 @@ RECIPES = {
 
 
 def compile_plainly(source: str, output: str, **steps: bool) -> Figures:
-    from graphc.plain import plain_graph
+    from graphc.inspect.reference_graph import reference_graph
 
-    graph, seconds = timed(lambda: plain_graph(source, **steps))
+    graph, seconds = timed(lambda: reference_graph(source, **steps))
     graph.save(output)
     loops = graph.num_states - graph.num_non_emitting
     return {"seconds": seconds, "states": graph.num_states, "arcs": graph.num_arcs + loops}

@@ -11,14 +11,11 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import TRIGRAM, corpora, utterances
-from decoder.acoustic.audio import read_audio
-from decoder.scores import in_blocks
+from decoder.acoustic.scoring import in_blocks
+from decoder.audio.reading import audio_blocks
 from decoder.search.stack.matches import Candidates
-from decoder.search.stack.pruning import StackPruning
 from decoder.search.stack.search import PAUSE, StackSearch
-from graphc.options import CompileOptions
-from graphc.parts import Parts
-from graphc.stack.engine import Engine
+from graphc import StackRecognizer
 
 WIDER = 1.5
 
@@ -44,19 +41,19 @@ class _Audited(StackSearch):
 
 
 def main() -> None:
-    parts = Parts(CompileOptions())
-    engine, usual = Engine(corpora() / TRIGRAM, parts, False), StackPruning(parts.tuning.beam)
+    recognizer = StackRecognizer(corpora() / TRIGRAM)
+    usual, model = recognizer.pruning, recognizer.model
     beams = ("shared_states", "shared_ends", "fast_states", "fast_ends")
     wide = replace(
         usual, max_words=4 * usual.max_words, **{name: WIDER * getattr(usual, name) for name in beams}
     )
-    front_end, histories = engine.model.front_end, engine.language_model.histories()
+    score, histories = model.scorer(recognizer.compiled.pdfs), recognizer.language_model.histories()
     lengths, found = [], []
     for path, _ in utterances("librispeech/test", every=4):
-        audited: Any = engine.search(usual, kind=_Audited)
-        reference = engine.search(wide)
-        for block in in_blocks(front_end.features(read_audio(path, front_end.sample_rate).samples)):
-            audited.advance(scores := engine.scorer.score(block))
+        audited: Any = recognizer.new_search(usual, kind=_Audited)
+        reference = recognizer.new_search(wide)
+        for block in in_blocks(model.hear(audio_blocks(path, model.sample_rate)).frames):
+            audited.advance(scores := score(block))
             reference.advance(scores)
         audited.finish()
         lengths += audited.lengths

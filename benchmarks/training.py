@@ -18,9 +18,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import soundfile
 
 from benchmarks.harness import TRIGRAM, corpora, timed
-from decoder.acoustic.audio import read_audio
 from decoder.acoustic.model import AcousticModel
-from decoder.errors import log
+from decoder.audio.reading import read_audio
+from decoder.support.errors import log
 from graphc import (
     OnlineAdapter,
     Recognizer,
@@ -32,8 +32,8 @@ from graphc import (
     load_model,
     train,
 )
-from graphc.batch import decode_files
-from graphc.corpus import read_corpus
+from graphc.corpus.corpus import read_corpus
+from graphc.recognition.files import decode_files
 
 AN4_MODELS: dict[str, dict[str, Any]] = {
     "default": {},
@@ -103,7 +103,7 @@ class Bench:
                     yield (result := Recognizer(graph, model).decode(utterance.audio))
                     samples = read_audio(utterance.audio, model.front_end.sample_rate).samples
                     text = utterance.text if corrected else result.text
-                    model = adapter.update(model.front_end.features(samples), text)
+                    model = adapter.update(model.hear([samples]).frames, text)
 
         report("unadapted", test, decode_files(Recognizer(graph), [test]))
         report("recognised text", test, results(corrected=False))

@@ -5,19 +5,21 @@ Names are imported on first use, so that a program pays only for what it calls.
 
 from typing import TYPE_CHECKING
 
-from decoder.exports import lazy_exports
+from decoder.support.lazy_imports import lazy_exports
 
 if TYPE_CHECKING:
-    from decoder.acoustic.model import AcousticModel, load_model
-    from decoder.endpoint import Endpointing
-    from decoder.errors import GraphcError
-    from decoder.graph import Graph, load_graph
+    from decoder.acoustic.load import load_model
+    from decoder.acoustic.model import AcousticModel
+    from decoder.acoustic.scoring import log_likelihoods
+    from decoder.graph.graph import Graph, load_graph
     from decoder.lattice.lattice import Lattice
-    from decoder.recognizer import Recognizer
-    from decoder.result import Phone, Result, Word
-    from decoder.scores import log_likelihoods
-    from decoder.search.forward import forward_backward
-    from decoder.stream import Stream
+    from decoder.recognition.endpoints import Endpointing
+    from decoder.recognition.recognizer import Recognizer
+    from decoder.recognition.result import Result
+    from decoder.recognition.stream import Stream
+    from decoder.search.forward_backward import forward_backward
+    from decoder.search.words import Phone, Word
+    from decoder.support.errors import GraphcError
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
 

@@ -7,10 +7,9 @@
 Names are imported on first use, so that a program pays only for what it calls.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from decoder import notebook
-from decoder.exports import lazy_exports
+from decoder.support.lazy_imports import lazy_exports
 
 if TYPE_CHECKING:
     from decoder import (
@@ -29,31 +28,31 @@ if TYPE_CHECKING:
         load_model,
         log_likelihoods,
     )
-    from decoder.tags import Match
+    from decoder.graph.language_model import LanguageModel
+    from decoder.graph.tags import Match
+    from graphc.adaptation.online import OnlineAdapter
+    from graphc.adaptation.supervised import adapt
+    from graphc.adaptation.unsupervised import decode_adapted
     from graphc.alignment.aligner import Aligner
     from graphc.alignment.result import Alignment
-    from graphc.batch import decode_files
-    from graphc.checking import check
     from graphc.compile import compile_graph
-    from graphc.export import export_graph
+    from graphc.corpus.error_rate import error_rate
+    from graphc.fst.export import export_graph
+    from graphc.fst.importing import graph_from_fst
+    from graphc.grammar.grammar import Grammar
     from graphc.grammar.load import load_grammar, parse_grammar
-    from graphc.grammar.model import Grammar
     from graphc.grammar.phrases import phrase_list, word_loop
     from graphc.grammar.sentences import all_sentences, generate, match
-    from graphc.importing import graph_from_fst
+    from graphc.inspect.check import check
     from graphc.inspect.drawing import draw
     from graphc.inspect.facts import info
-    from graphc.lattice_files import save_lattice
+    from graphc.inspect.lattice_files import save_lattice
     from graphc.lexicon.lexicon import Lexicon, load_lexicon
-    from graphc.rescoring import Rescorer
-    from graphc.stack.language_model import LanguageModel
-    from graphc.stack.pipe import PipeLanguageModel
-    from graphc.stack.recognizer import StackRecognizer
-    from graphc.training.adaptation import adapt
-    from graphc.training.online import OnlineAdapter
+    from graphc.recognition.files import decode_files
+    from graphc.recognition.pipe import PipeLanguageModel
+    from graphc.recognition.rescoring import Rescorer
+    from graphc.recognition.stack.recognizer import StackRecognizer
     from graphc.training.recipe import train
-    from graphc.training.unsupervised import decode_adapted
-    from graphc.wer import error_rate
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
 
@@ -103,12 +102,3 @@ __all__ = [
     "train",
     "word_loop",
 ]
-
-
-def _svg_of(thing: Any) -> str:
-    from graphc.inspect.drawing import svg_of
-
-    return svg_of(thing)
-
-
-notebook.svg_renderer = _svg_of

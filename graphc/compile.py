@@ -7,21 +7,21 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from decoder.errors import GraphcError
-from decoder.files import PathLike
-from decoder.graph import Graph
-from decoder.layout import lay_out
+from decoder.graph.graph import Graph
+from decoder.graph.layout import lay_out
+from decoder.support.errors import GraphcError
+from decoder.support.files import PathLike
 from graphc.context.expand import expand_context
-from graphc.describe import describe
-from graphc.fst import ArrayFst, compose, determinize, minimize, size_of
-from graphc.grammar.model import Grammar
+from graphc.fst.algebra import compose, determinize, from_pynini, minimize, size_of
+from graphc.fst.arrays import ArrayFst
+from graphc.fst.optimize import link_directly, merge_equivalent_states
+from graphc.grammar.grammar import Grammar
 from graphc.grammar.transducer import grammar_transducer
 from graphc.lexicon.pronunciation import Pronunciation
+from graphc.lexicon.size_limit import refuse_if_huge
 from graphc.lexicon.transducer import lexicon_transducer
-from graphc.limits import refuse_if_huge
-from graphc.optimize import link_directly, merge_equivalent_states
 from graphc.options import CompileOptions
-from graphc.parts import Parts
+from graphc.target import Target
 from graphc.topology.expand import expand_hmms
 from graphc.topology.hmms import choose_hmms
 
@@ -46,45 +46,51 @@ def compile_graph(
     source: Grammar | PathLike, *, report: Callable[[Stage], None] | None = None, **options: Any
 ) -> Graph:
     """Compile a JSGF grammar, ARPA model, FSG or phrase list. `options` are those of `CompileOptions`."""
-    parts = Parts(CompileOptions(**options))
-    stages = Stages(report)
-    grammar = parts.grammar(source)
-    return build_graph(grammar, parts.pronounce(grammar), parts, stages)
+    chosen = CompileOptions(**options)
+    target, stages = chosen.target(), Stages(report)
+    grammar = chosen.grammar(source, target)
+    return build_graph(grammar, chosen.pronouncer(target).of_grammar(grammar), target, stages)
 
 
 def build_graph(
     grammar: Grammar,
     pronunciations: Sequence[Sequence[Pronunciation]],
-    parts: Parts,
+    target: Target,
     stage: "Stages | None" = None,
 ) -> Graph:
     """`pronunciations[w]` are those of the grammar's word w."""
     stage = stage or Stages()
-    G = stage("G", grammar_transducer(grammar.acceptor, parts.word_penalty).scaled(parts.lm_weight))
-    L = stage(
-        "L", lexicon_transducer(pronunciations, G, parts.pauses, parts.alphabet).scaled(parts.lm_weight)
-    )
-
+    G = stage("G", grammar_fst(grammar, target))
+    L = stage("L", lexicon_fst(pronunciations, G, target))
     refuse_if_huge(grammar, pronunciations)
     LG = stage("L o G", compose(L, G))
     if not LG.num_states():
         raise GraphcError(f"{grammar.name} has no sentence that can be spoken with this lexicon")
     LG = stage("det(LG)", determinize(LG))
-    LG = stage("min(LG)", ArrayFst.from_pynini(minimize(LG)))
+    LG = stage("min(LG)", from_pynini(minimize(LG)))
 
-    CLG, phones = expand_context(LG, parts.units, grammar.title)
-    hmms = choose_hmms(phones, parts.units)
+    CLG, phones = expand_context(LG, target.units, grammar.title)
+    hmms = choose_hmms(phones, target.units)
     stage("CLG", CLG)
 
     HCLG = stage("det(HCLG)", expand_hmms(CLG, hmms))
     del LG, CLG
     HCLG = stage("min(HCLG)", merge_equivalent_states(HCLG))
-    if parts.options.link != "null":
-        HCLG = link_directly(HCLG, _EXTRA_ARCS[parts.options.link])
+    if target.link != "null":
+        HCLG = link_directly(HCLG, _EXTRA_ARCS[target.link])
 
-    fields = describe(grammar, parts, phones, hmms.labels)
-    fields["metadata"]["stages"] = stage.sizes
+    fields = target.graph_fields(grammar, phones, hmms.labels, stage.sizes)
     return stage("HCLG", lay_out(HCLG.first_arc, HCLG.arcs, HCLG.final_cost, hmms.loop_costs, **fields))
+
+
+def grammar_fst(grammar: Grammar, target: Target) -> ArrayFst:
+    return grammar_transducer(grammar.acceptor, target.tuning.word_penalty).scaled(target.tuning.lm_weight)
+
+
+def lexicon_fst(pronunciations: Sequence[Sequence[Pronunciation]], G: ArrayFst, target: Target) -> ArrayFst:
+    return lexicon_transducer(pronunciations, G, target.pauses, target.alphabet).scaled(
+        target.tuning.lm_weight
+    )
 
 
 class Stages:

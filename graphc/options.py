@@ -1,17 +1,27 @@
-"""The choices that shape a graph."""
+"""The choices that shape a graph, and what they make: a model, a target, a pronouncer and a grammar."""
 
-import math
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Literal, get_args, get_type_hints
 
+from decoder.acoustic.ctc import CtcMatrixModel, ctc_units
+from decoder.acoustic.load import load_model
+from decoder.acoustic.matrices import MatrixModel
 from decoder.acoustic.model import AcousticModel
-from decoder.errors import GraphcError, check_choice
-from decoder.files import PathLike
-from graphc.context.inventory import Independent
+from decoder.acoustic.token_list import read_token_list
+from decoder.graph.metadata import SilenceMode, Tuning
+from decoder.support.errors import GraphcError, check_choice, log
+from decoder.support.files import PathLike
+from graphc.context.narrowing import Independent, narrowed
+from graphc.grammar.grammar import Grammar
+from graphc.grammar.load import GRAMMAR_OPTIONS, load_grammar
+from graphc.grammar.phrases import PHONE_LOOP, word_loop
 from graphc.lexicon.lexicon import Lexicon, Probabilities
-from graphc.lexicon.silence import SilenceMode
+from graphc.lexicon.pronouncer import Pronouncer
+from graphc.target import Link, Target
+from graphc.topology.shapes import load_topologies
+from graphc.topology.untied import untied_units
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +53,7 @@ class CompileOptions:
     independent: Independent = "none"
     topology: int | PathLike | None = None  # with `phones`: 3, "5-skip" or a TOML file
     transition_scale: float | None = None  # multiplies the costs of HMM transitions; higher trusts durations
-    link: Literal["auto", "direct", "null"] = "auto"  # whether non-emitting states stand between units
+    link: Link = "auto"  # whether non-emitting states stand between units
 
     def __post_init__(self) -> None:
         for name in ("rules", "import_path", "lexicon"):
@@ -52,23 +62,55 @@ class CompileOptions:
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) is not None or None not in choices:
                 check_choice(name, value, list(filter(None, choices)))
-        for name, (low, high) in _RANGES.items():
-            if (value := getattr(self, name)) is not None and not low <= value <= high:
-                raise GraphcError(f"{name} must lie between {low:g} and {high:g}, not {value}")
+        Tuning().overridden(vars(self))  # checks the weights
         if sum(source is not None for source in (self.model, self.phones, self.tokens)) > 1:
             raise GraphcError("give only one of --model, --phones and --tokens: each decides the units")
         if self.topology is not None and self.phones is None:
             raise GraphcError("--topology goes with --phones; a trained model and CTC have their own")
 
+    def acoustic_model(self) -> AcousticModel:
+        if self.tokens is not None:
+            return CtcMatrixModel("the CTC token list", "", ctc_units(_listed(self.tokens)))
+        if self.phones is None:
+            return load_model(self.model)
+        topologies = load_topologies(3 if self.topology is None else self.topology)
+        phones = [phone for phone in _listed(self.phones) if phone not in ("", "<eps>") and phone[0] != "#"]
+        return MatrixModel("the phone set", "", untied_units(phones, self.context or "monophone", topologies))
 
-_RANGES = {
-    "lm_weight": (1e-3, 1e3),
-    "frame_rate": (0.1, 1e5),
-    "transition_scale": (0.01, 10),
-    "word_penalty": (-1e3, 1e3),
-    "silence_probability": (0, math.nextafter(1, 0)),
-    "noise_probability": (0, 1),
-}
+    def target(
+        self, model: AcousticModel | None = None, weights: Mapping[str, float] | None = None
+    ) -> Target:
+        """For `acoustic_model`, unless the caller passes it. `weights` replace the model's defaults."""
+        model = model or self.acoustic_model()
+        if model.identity and self.frame_rate not in (None, model.frame_rate):
+            raise GraphcError(
+                f"{model.title} has {model.frame_rate:g} frames a second, so leave out --frame-rate"
+            )
+        tuning = model.defaults.tuning.overridden(weights or {}).overridden(vars(self))
+        units = narrowed(model.units, model.title, self.context, self.merge_positions, self.independent)
+        return Target.of(units, tuning, self.link, model)
+
+    def pronouncer(self, target: Target) -> Pronouncer:
+        own_dictionary = target.model.dictionary if target.model else None
+        return Pronouncer(target.units, self.lexicon, self.probabilities, self.g2p, own_dictionary)
+
+    def grammar(self, source: Grammar | PathLike, target: Target | None = None) -> Grammar:
+        """Only the phone loop needs a `target`, for its words; without one it is made here."""
+        if source != PHONE_LOOP or os.path.exists(PHONE_LOOP):  # noqa: PTH110
+            return load_grammar(source, **{name: getattr(self, name) for name in GRAMMAR_OPTIONS})
+        target = target or self.target()
+        pauses = {target.pauses.silence, target.pauses.leading, *target.pauses.noises}
+        return replace(word_loop([p for p in target.units.phones if p not in pauses]), name=PHONE_LOOP)
+
+    def warn_of_ignored(self, call: str, names: Iterable[str]) -> None:
+        """If any of these options, which `call` has no use for, was given."""
+        defaults = {field.name: field.default for field in fields(self)}
+        if given := [name for name in names if getattr(self, name) not in (defaults[name], [])]:
+            log.warning("%s ignores %s", call, ", ".join(given))
+
+
+def _listed(source: PathLike | Sequence[str]) -> Sequence[str]:
+    return read_token_list(source) if isinstance(source, str | os.PathLike) else source
 
 
 def _literals(hint: object) -> list[str | None]:

@@ -51,7 +51,7 @@ def recordings(root):
 @pytest.fixture(autouse=True)
 def library_logging(monkeypatch):
     """The command line takes over the logger. Each test starts with it as a library has it."""
-    from decoder.errors import log
+    from decoder.support.errors import log
 
     monkeypatch.setattr(log, "handlers", [])
     monkeypatch.setattr(log, "propagate", True)

@@ -30,15 +30,16 @@ from unittest import mock
 
 import numpy as np
 import soundfile
+from acoustic.steps import features_of
 
-from decoder.acoustic.audio import pcm_blocks, read_audio
-from decoder.acoustic.model import load_model
-from decoder.acoustic.scorer import Scorer
-from decoder.archive import read_archive, write_archive
-from decoder.errors import GraphcError
-from decoder.formats import Formatter
-from decoder.recognizer import Recognizer
-from decoder.text import read_text
+from decoder.acoustic.gaussian.scorer import MixtureScorer
+from decoder.acoustic.load import load_model
+from decoder.audio.reading import pcm_blocks, read_audio
+from decoder.recognition.formats import Formatter
+from decoder.recognition.recognizer import Recognizer
+from decoder.support.archive import read_archive, write_archive
+from decoder.support.errors import GraphcError
+from decoder.support.text import read_text
 from graphc import (
     Aligner,
     Lexicon,
@@ -60,11 +61,11 @@ from graphc import (
 from graphc.alignment.formats import formatted
 from graphc.alignment.journal import JOURNAL
 from graphc.compile import compile_graph
-from graphc.corpus import read_corpus
-from graphc.grammar.transcript import read_transcript
+from graphc.corpus.corpus import read_corpus
+from graphc.corpus.tables import read_table, speakers_of
+from graphc.corpus.transcript import read_transcript
 from graphc.inspect.facts import as_text
 from graphc.lexicon.g2p.cache import guesser_for
-from graphc.tables import read_table, speakers_of
 from graphc.training.checkpoint import Checkpoint, Draft
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -270,13 +271,13 @@ def graph_file(folder, rng):
     lattices = rng.choice([{}, {"nbest": 2}, {"rescore": Rescorer(lambda history, word: 1.0)}])
     recognizer = Recognizer(graph, SAMPLES / "version-1.model", phone_times=True, **lattices)
     Formatter("json")(recognizer.decode_scores(scores))
-    recognizer.decode_features(np.random.default_rng(0).normal(size=(20, 39)))
+    recognizer.decode_frames(np.random.default_rng(0).normal(size=(20, 39)), 0.2)
 
 
 def use_model(path):
     model, noise = load_model(path), np.random.default_rng(0).normal(0, 0.01, 4000)
     as_text(info(path))
-    Scorer(model.mixtures).score(model.front_end.features(noise * 9999))
+    MixtureScorer(model.mixtures).score(features_of(noise * 9999, model.front_end))
     recognizer = Recognizer(
         compile_graph(phrase_list(["go"]), model=model, lexicon=SAMPLES / "tiny.dict"), model, nbest=1
     )
@@ -325,7 +326,7 @@ def sphinx_folder(folder, rng):
 
 
 def default_model_folder():
-    from decoder.acoustic.model import default_dictionary_path
+    from decoder.acoustic.load import default_dictionary_path
 
     return default_dictionary_path().parent / "en-us"
 

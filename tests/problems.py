@@ -7,13 +7,14 @@ import numpy as np
 from brute_force import all_paths
 from hypothesis import strategies as st
 
-from decoder.acoustic.features import FrontEnd
-from decoder.acoustic.mixtures import GaussianMixtures
+from decoder.acoustic.gaussian.front_end import FrontEnd
+from decoder.acoustic.gaussian.mixtures import GaussianMixtures
+from decoder.acoustic.gaussian.model import GaussianModel
 from decoder.acoustic.model import AcousticModel
 from graphc import Lexicon, parse_grammar
 from graphc.compile import compile_graph
-from graphc.context.inventory import untied_units
 from graphc.topology.shapes import from_arcs, left_to_right
+from graphc.topology.untied import untied_units
 
 PHONES, WORDS, NUM_PDFS = ("A", "B", "C"), ("w", "x", "y", "z"), 7
 
@@ -64,7 +65,9 @@ def tied_model(random, context):
     mixtures = GaussianMixtures(
         means, means + 1, np.ones((NUM_PDFS, 1, 1), "f4"), np.zeros(NUM_PDFS, "i4"), (39,)
     )
-    return AcousticModel("tiny", "tiny", FrontEnd(), units, mixtures, {"tuning": {"word_penalty": 0}})
+    return GaussianModel(
+        "tiny", "tiny", units, FrontEnd(), mixtures, metadata={"tuning": {"word_penalty": 0}}
+    )
 
 
 def random_expansion(random, depth, longest):

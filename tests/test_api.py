@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import graphc
-from decoder.word_graph import first_arcs
+from decoder.graph.word_graph import first_arcs
 from graphc import GraphcError
 from graphc.training.saving import saved
 
@@ -54,3 +54,12 @@ def test_a_compiled_graph_decodes_without_importing_the_compiler(commands, recor
     assert not subprocess.run(
         [sys.executable, "-c", script, "decode", tmp_path / "graph", *recordings]
     ).returncode
+
+
+def test_an_option_that_a_call_ignores_gets_a_warning(root, caplog):
+    graphc.StackRecognizer(root / "grammars/digits.gram", lm_weight=9)
+    graphc.Aligner(lm_weight=9)
+    assert not caplog.messages
+    graphc.StackRecognizer(root / "grammars/digits.gram", link="null")
+    graphc.Aligner(rules="digit", unroll=2)
+    assert caplog.messages == ["the stack search ignores link", "the aligner ignores rules, unroll"]

@@ -19,8 +19,8 @@ from graphc import (
     match,
     phrase_list,
 )
-from graphc.corpus import read_corpus
-from graphc.grammar.transcript import read_transcript
+from graphc.corpus.corpus import read_corpus
+from graphc.corpus.transcript import read_transcript
 
 FRENCH = Lexicon.from_dict({"café": "K AE F EY", "crème": "K R EH M", "thé": "T EY", "un": "AH N"})
 PHONES = ["K", "AE", "AH", "F", "EY"]

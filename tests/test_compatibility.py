@@ -9,22 +9,22 @@ import pytest
 
 import decoder
 import graphc
-from decoder.options import DecodeOptions
-from decoder.result import Hypothesis, State
-from decoder.search.forward import Posteriors
-from decoder.tags import Tag
+from decoder.graph.tags import Tag
+from decoder.recognition.options import DecodeOptions
+from decoder.recognition.stack_stream import StackStream
+from decoder.search.forward_backward import Posteriors
+from decoder.search.words import Hypothesis, State
 from graphc.alignment.batch import Summary
 from graphc.alignment.result import AlignedWord, Flag
 from graphc.cli import VERBS
 from graphc.cli import graphc as command_line
 from graphc.compile import Stage
+from graphc.corpus.error_rate import ErrorRate
 from graphc.inspect.drawing import Drawing
 from graphc.lexicon.pronunciation import Pronunciation
 from graphc.lexicon.unknown import Guess
 from graphc.options import CompileOptions
-from graphc.stack.stream import StackStream
 from graphc.training.options import TrainOptions
-from graphc.wer import ErrorRate
 
 LINES = [
     line

@@ -8,13 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from problems import problems
 
-from decoder.align import Clock, timed_words
 from decoder.lattice.build import build_lattice
-from decoder.search.forward import forward_backward
+from decoder.search.forward_backward import forward_backward
 from decoder.search.path import NO_PRUNING, Detail, Pruning
 from decoder.search.reference import reference_viterbi
-from decoder.search.tokens import TokenSearch
-from decoder.search.trellis import TrellisSearch
+from decoder.search.timing import Clock, timed_words
+from decoder.search.token.search import TokenSearch
+from decoder.search.token.trellis import TrellisSearch
 
 ROUNDING = 0.02  # costs are kept to a thousandth on each arc
 

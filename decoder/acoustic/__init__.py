@@ -1,1 +1,1 @@
-"""From a recording to a block of scores: audio, features, Gaussian mixtures and model files."""
+"""Acoustic models. `model` is the protocol, `load` tells the kinds apart, and each kind has its own place."""

@@ -1,54 +1,84 @@
-"""An acoustic model: finding and loading one, and our own file format."""
+"""The seam: all that the compiler, the recognisers and the aligner know of an acoustic model.
+
+Scoring has two steps. Samples become *frames*, rows of numbers that only the model understands: features
+for Gaussians, or a network's last layer. A *scorer* then turns frames into the log-likelihoods of chosen
+pdfs. Frames are small, so a recording can be kept and searched again, with a wider beam or another graph.
+"""
 
 import hashlib
-import importlib.util
 import json
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
-from functools import cache, cached_property
-from pathlib import Path
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from decoder.acoustic.features import FrontEnd
-from decoder.acoustic.mixtures import GaussianMixtures
-from decoder.acoustic.sphinx.folder import read_folder
-from decoder.archive import read_archive, write_archive
-from decoder.errors import GraphcError, naming
-from decoder.files import PathLike
-from decoder.units import Units
+from decoder.acoustic.defaults import Defaults
+from decoder.acoustic.listener import Analyser, Listener, Loudness
+from decoder.acoustic.units import Units
+from decoder.graph.columns import take_columns
+from decoder.graph.metadata import ModelIdentity
+from decoder.support.errors import GraphcError
+from decoder.support.files import PathLike
 
-DEFAULT_MODEL = "en-us"
 UNSAVED = "(not saved)"  # as a model's location
-FORMAT_VERSION = 1
-_DEFAULT_MODEL_TUNING = {"transition_scale": 3.0}  # chosen on the training speech of AN4 and LibriSpeech
-_NORMALIZED = "normalized."
+
+Scorer = Callable[[np.ndarray], np.ndarray]  # frames to [frames, chosen pdfs] float32; threads can share one
 
 
 @dataclass(frozen=True, eq=False)
-class AcousticModel:
+class Recording:
+    """A whole recording, as a model has heard it."""
+
+    frames: np.ndarray
+    duration: float
+    quiet: np.ndarray  # for each frame, whether it is known to be too faint for speech
+    is_silent: bool = False  # there is no sound in it at all
+
+
+@dataclass(frozen=True, eq=False)
+class AcousticModel(ABC):
+    """A new kind gives `defaults`, `sample_rate` and `analyser`. The other methods can stay as they are."""
+
     name: str
     location: str  # what `load_model` takes to load it again: "en-us" or an absolute path
-    front_end: FrontEnd
     units: Units = field(repr=False)
-    mixtures: GaussianMixtures = field(repr=False)
-    metadata: Mapping[str, Any] = field(default_factory=dict)  # free JSON: decoding defaults, training notes
-    # From speaker-adaptive training: the same pdfs, for features from which the speaker has been taken out.
-    normalized_mixtures: GaussianMixtures | None = field(default=None, repr=False)
+    metadata: Mapping[str, Any] = field(
+        default_factory=dict, kw_only=True
+    )  # free JSON, such as training notes
 
-    def __post_init__(self) -> None:
-        self.units.validate()
-        for mixtures in filter(None, (self.mixtures, self.normalized_mixtures)):
-            if self.units.num_pdfs != mixtures.num_pdfs:
-                raise GraphcError(
-                    f"the model has {self.units.num_pdfs} pdfs but {mixtures.num_pdfs} mixtures"
-                )
-            if self.front_end.dimension != mixtures.dimension:
-                raise GraphcError(
-                    f"the model's front end makes {self.front_end.dimension} features, "
-                    f"but its Gaussians have {mixtures.dimension} dimensions"
-                )
+    # For the compiler.
+
+    @property
+    @abstractmethod
+    def defaults(self) -> Defaults:
+        """Weights, beams and thresholds that suit its scores. Their `tuning` also gives its frame rate."""
+
+    def dictionary(self) -> str | None:
+        """The text of the pronouncing dictionary that came with it, if any did."""
+        return None
+
+    @property
+    def title(self) -> str:
+        """For messages."""
+        return f"the model {self.name}"
+
+    @property
+    def identity(self) -> ModelIdentity | None:
+        """What a graph records of it. None if it cannot score audio, so there is nothing to find again."""
+        return ModelIdentity(self.name, self.location, self.fingerprint)
+
+    @property
+    def has_fixed_pdfs(self) -> bool:
+        """If not, each graph numbers the pdfs that it uses from 0."""
+        return True
+
+    @property
+    def pdf_names(self) -> tuple[str, ...]:
+        """For a graph to record, if a user must know which column is which."""
+        return ()
 
     @cached_property
     def fingerprint(self) -> str:
@@ -61,82 +91,65 @@ class AcousticModel:
             digest.update(np.ascontiguousarray(array, "<i4").data)
         return digest.hexdigest()[:16]
 
+    # For the runtime.
+
+    @property
+    @abstractmethod
+    def sample_rate(self) -> int:
+        """Of the samples that it takes, which are mono float32 on the scale of int16."""
+
+    @property
+    def frame_rate(self) -> float:
+        return self.defaults.tuning.frame_rate
+
+    @property
+    def time_offset(self) -> float:
+        """The boundary between frames k - 1 and k lies this many seconds after k / `frame_rate`."""
+        return 0.0
+
+    @abstractmethod
+    def analyser(self) -> Analyser:
+        """For one stream. It holds all state, such as running means and look-ahead."""
+
+    def hear(self, blocks: Iterable[np.ndarray], *, many_voices: bool = False) -> Recording:
+        """The frames of a whole recording. With `many_voices`, no one normalization need suit all of it."""
+        analyser, loudness, pieces = self.analyser(), Loudness(self.sample_rate, self.frame_rate), []
+        for block in blocks:
+            pieces.append(analyser.feed(block))
+            loudness.feed(block)
+        frames = np.concatenate([*pieces, analyser.flush()])
+        duration = loudness.num_samples / self.sample_rate
+        return Recording(frames, duration, np.zeros(len(frames), bool), loudness.is_silent)
+
+    def listen(self, sample_rate: int | None = None) -> Listener:
+        """For audio that is still arriving, at `sample_rate` or else the model's own."""
+        return Listener(self.analyser(), self.sample_rate, self.frame_rate, sample_rate)
+
+    def scorer(self, pdfs: np.ndarray) -> Scorer:
+        """As it stands, it suits a model whose frames are already the scores of all pdfs."""
+        return column_scorer(pdfs)
+
+    @cached_property
+    def garbage_pdfs(self) -> np.ndarray:
+        """Few pdfs that between them fit any speech: those of the context-independent phones."""
+        pdfs = self.units.hmm_pdfs[self.units.independent]
+        return np.unique(pdfs[pdfs >= 0])
+
+    # For files and reports.
+
+    def parameters(self) -> Iterator[bytes | memoryview]:
+        """Bytes that change whenever its scores would, so that results made with it can be kept."""
+        yield self.location.encode(errors="replace")
+
+    def facts(self) -> dict[str, Any]:
+        """What `info` shows of this kind, fit for JSON."""
+        return {}
+
     def save(self, path: PathLike) -> None:
-        """Write one file that `load_model` reads. The same model always gives the same bytes."""
-        units, arrays = self.units.to_archive()
-        arrays |= self.mixtures.arrays()
-        if self.normalized_mixtures:
-            arrays |= self.normalized_mixtures.arrays(_NORMALIZED)
-        contents = {
-            "name": self.name,
-            "front_end": asdict(self.front_end),
-            "units": units,
-            "stream_sizes": self.mixtures.stream_sizes,
-            "metadata": dict(self.metadata),
-        }
-        write_archive(path, "model", FORMAT_VERSION, contents, arrays)
+        """Write one file that `load_model` reads."""
+        raise GraphcError(f"only Gaussian models can be saved; {self.title} is used as it is", path)
 
 
-def load_model(source: AcousticModel | PathLike | None = None) -> AcousticModel:
-    """The US English model (None or "en-us"), a CMU Sphinx model folder, or a file from `save`.
-
-    A model that is already loaded is returned as it is.
-    """
-    if isinstance(source, AcousticModel):
-        return source
-    if source is None or source == DEFAULT_MODEL:
-        return _default_model()
-    path = Path(source)
-    try:
-        if path.is_dir():
-            return _load_folder(path)
-        if path.is_file():
-            return _load_file(path)
-    except OSError as error:
-        raise GraphcError(f"cannot read this model: {error.strerror}", path) from error
-    raise GraphcError(f"no such model; give a model file, a Sphinx model folder or {DEFAULT_MODEL}", path)
-
-
-def default_dictionary_path() -> Path:
-    """The CMU pronouncing dictionary that goes with the default model."""
-    return _packaged("cmudict-en-us.dict")
-
-
-@cache
-def _default_model() -> AcousticModel:
-    parts = read_folder(_packaged(DEFAULT_MODEL))
-    return AcousticModel(DEFAULT_MODEL, DEFAULT_MODEL, *parts, metadata={"tuning": _DEFAULT_MODEL_TUNING})
-
-
-def _packaged(name: str) -> Path:
-    """A data file of the pocketsphinx package, found without importing it."""
-    package = importlib.util.find_spec("pocketsphinx")
-    for folder in (package and package.submodule_search_locations) or []:
-        if (path := Path(folder, "model", "en-us", name)).exists():
-            return path
-    raise GraphcError(
-        "the US English model and dictionary come from the pocketsphinx package, which is missing or "
-        "incomplete; run `pip install pocketsphinx`"
-    )
-
-
-def _load_folder(folder: Path) -> AcousticModel:
-    with naming(folder):
-        return AcousticModel(folder.resolve().name, str(folder.resolve()), *read_folder(folder))
-
-
-def _load_file(path: Path) -> AcousticModel:
-    with read_archive(path, "model", FORMAT_VERSION) as archive:
-        contents, arrays = archive.metadata, archive.arrays
-        streams = tuple(contents["stream_sizes"])
-        return AcousticModel(
-            name=str(contents["name"]),
-            location=str(path.resolve()),
-            front_end=FrontEnd.from_settings(contents["front_end"]),
-            units=Units.from_archive(contents["units"], arrays),
-            mixtures=GaussianMixtures.from_arrays(arrays, streams),
-            metadata=dict(contents["metadata"]),
-            normalized_mixtures=GaussianMixtures.from_arrays(arrays, streams, _NORMALIZED)
-            if f"{_NORMALIZED}means" in arrays
-            else None,
-        )
+def column_scorer(pdfs: np.ndarray) -> Scorer:
+    """For frames that are the scores of all pdfs."""
+    return partial(take_columns, pdfs=pdfs)

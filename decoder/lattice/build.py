@@ -8,12 +8,12 @@ remembers the label that it owes to the next word.
 
 import numpy as np
 
-from decoder.align import Clock
-from decoder.errors import GraphcError
-from decoder.graph import BOUNDARY_BITS, BOUNDARY_MASK, Boundary
-from decoder.jit import inline, kernel
+from decoder.graph.graph import BOUNDARY_BITS, BOUNDARY_MASK, Boundary
 from decoder.lattice.lattice import LATTICE_ARC, Lattice
-from decoder.search.trellis import SELF_LOOP, Trellis
+from decoder.search.timing import Clock
+from decoder.search.token.trellis import SELF_LOOP, Trellis
+from decoder.support.errors import GraphcError
+from decoder.support.kernels import inline, kernel
 
 # A word under way. `slack` and `graph_cost` count from its `origin`, a lattice node.
 _PARTIAL = np.dtype(

@@ -8,11 +8,11 @@ from itertools import count, islice
 
 import numpy as np
 
-from decoder.jit import kernel
-from decoder.notebook import notebook_picture
-from decoder.result import Hypothesis, Word
-from decoder.search.forward import sum_paths
-from decoder.word_graph import WordGraph
+from decoder.graph.word_graph import WordGraph
+from decoder.search.forward_backward import sum_paths
+from decoder.search.words import Hypothesis, Word
+from decoder.support.kernels import kernel
+from decoder.support.notebook import notebook_picture
 
 # Word 0 is a pause. Graph costs are those of the grammar, the lexicon and the HMM transitions. Only
 # their sum along a whole path is exact, since optimization moves them a little between neighbours.

@@ -5,8 +5,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from decoder.errors import GraphcError
-from decoder.graph import BOUNDARY_BITS, LARGEST_COST
+from decoder.graph.graph import BOUNDARY_BITS, LARGEST_COST
+from decoder.support.errors import GraphcError
+
+INFINITY = np.float32("inf")
+UNLIMITED = np.float32(LARGEST_COST)  # a beam that prunes only the impossible; being finite, it makes no NaN
 
 # An arc taken: `frame` frames were consumed before it, it wrote `output`, and it led to `state`.
 STEP = np.dtype([("frame", "<i4"), ("output", "<i4"), ("state", "<i4")])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from decoder.graph import Graph
+from decoder.graph.graph import Graph
 from decoder.search.path import STEP, Path
 
 Steps = tuple[tuple[int, int, int], ...]

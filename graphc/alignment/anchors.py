@@ -23,7 +23,7 @@ class Anchor(NamedTuple):
 def early_anchor(passages: Passages, run: list[Span]) -> Anchor | None:
     """At the end of a word. The run begins with a word."""
     earliest = next((span.end for span in _beyond_chance(passages, run)), run[-1].end)
-    latest = min(earliest + passages.recording.frames_in(_PAUSE_REACH_SECONDS), _middle(run))
+    latest = min(earliest + passages.timeline.frames_in(_PAUSE_REACH_SECONDS), _middle(run))
     anchors = [anchor for anchor in _word_ends(run) if anchor.frame >= earliest]
     pauses = {span.first for span in run if not span.is_word and span.first <= latest}
     return min([anchor for anchor in anchors if anchor.frame in pauses] or anchors, default=None)
@@ -31,7 +31,7 @@ def early_anchor(passages: Passages, run: list[Span]) -> Anchor | None:
 
 def late_anchor(passages: Passages, run: list[Span], start: Anchor) -> Anchor | None:
     """Where evidence is scarce, as in a long silence, half of the run is kept. It begins at `start`."""
-    frames_in = passages.recording.frames_in
+    frames_in = passages.timeline.frames_in
     latest = max(next((span.first for span in _beyond_chance(passages, run[::-1])), 0), _middle(run))
     after_words = [anchor for anchor in _word_ends(run) if anchor.frame <= latest]
     in_pauses = []

@@ -7,16 +7,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO
 
-from decoder.errors import GraphcError, check_choice, log
-from decoder.files import PathLike
-from decoder.messages import counted, some
+from decoder.support.errors import GraphcError, check_choice, log
+from decoder.support.files import PathLike
+from decoder.support.messages import counted, some
 from graphc.alignment.formats import SUFFIXES, formatted
 from graphc.alignment.journal import OutputFolder, Receipt, digest_of_file, digest_of_text
 from graphc.alignment.result import Alignment, Flag, warn_of_flags
-from graphc.corpus import Corpus, Utterance
+from graphc.corpus.corpus import Corpus, Utterance
+from graphc.jobs.progress import progress
+from graphc.jobs.workers import Workers
 from graphc.lexicon.unknown import Guess, describe_guesses
-from graphc.progress import progress
-from graphc.workers import Workers
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from decoder.formats import Formatter
+from decoder.recognition.formats import Formatter
 from graphc.alignment.result import Alignment
 
 SUFFIXES = {"textgrid": ".TextGrid", "json": ".json", "ctm": ".ctm"}

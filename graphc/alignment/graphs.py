@@ -1,25 +1,24 @@
 """G for a stretch of transcript, with more or less freedom to leave it.
 
-State k lies before the stretch's k-th word. Each word has labels of its own, so a path tells which
-"the" it took. A word with several readings, such as "42", is a small tree between two states.
+Each word has labels of its own, so a path tells which "the" it took.
 """
 
-import copy
 from collections.abc import Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
-from decoder.graph import Graph
-from decoder.word_graph import EPSILON, WordGraph
-from graphc.alignment.garbage import GARBAGE, Tolerance, with_garbage
+from decoder.acoustic.defaults import Tolerance
+from decoder.graph.graph import Graph
+from decoder.graph.word_graph import EPSILON, WordGraph
+from graphc.alignment.garbage_phone import GARBAGE, with_garbage
 from graphc.alignment.script import Script
 from graphc.compile import build_graph
-from graphc.grammar.model import Grammar
+from graphc.grammar.grammar import Grammar
+from graphc.grammar.transcript import TranscriptAutomaton
 from graphc.lexicon.pronunciation import Pronunciation
-from graphc.parts import Parts
-from graphc.symbols import Alphabet
+from graphc.target import Target
 
 NO_POSITION = -1
 
@@ -46,114 +45,85 @@ class ScriptGraph(NamedTuple):
 
 
 class GraphMaker:
-    def __init__(self, parts: Parts, tolerance: Tolerance) -> None:
+    def __init__(self, target: Target, tolerance: Tolerance) -> None:
         self.tolerance = tolerance
-        self._parts = copy.copy(parts)
-        self._parts.pauses = parts.pauses  # garbage is a word, and must not be taken for one more noise
-        self._parts.units = with_garbage(parts.units)
-        self._parts.alphabet = Alphabet(self._parts.units.phones)
+        # Garbage is a word, so the pauses stay those of the model's own units.
+        self._target = Target(with_garbage(target.units), target.tuning, target.pauses, target.link)
 
     def make(
         self, script: Script, positions: Sequence[int], freedom: Freedom, *, closed: bool
     ) -> ScriptGraph:
         """A `closed` graph ends after the last of the words at `positions`; an open one ends anywhere."""
-        builder = _Builder(script, positions, self.tolerance)
+        labels = [Label(""), Label(GARBAGE)]
+
+        def new_label(word: str, index: int, is_last: bool) -> int:
+            labels.append(Label(word, positions[index], is_last))
+            return len(labels) - 1
+
+        text = TranscriptAutomaton((script.words[position].readings for position in positions), new_label)
         if freedom is Freedom.TOLERANT:
-            builder.tolerate_faults(seamless=self._parts.units.context == "ctc")
+            _tolerate_faults(text, self.tolerance, seamless=self._target.units.blank is not None)
         elif freedom is Freedom.SEEKING:
-            builder.begin_anywhere()
-        acceptor = builder.finish(closed, self._parts.lm_weight)
+            _begin_anywhere(text, self.tolerance)
+        acceptor = _as_word_graph(text, labels, closed, self._target.tuning.lm_weight)
         # With two phones, what follows garbage has one left context, whichever word came before it.
         garbage = (Pronunciation((GARBAGE, GARBAGE)),)
-        pronunciations = [(), garbage, *(script.pronunciations[label.spoken] for label in builder.labels[2:])]
-        graph = build_graph(Grammar("the transcript", "fsg", acceptor), pronunciations, self._parts)
-        return ScriptGraph(graph, builder.labels, closed)
+        pronunciations = [(), garbage, *(script.pronunciations[label.spoken] for label in labels[2:])]
+        graph = build_graph(Grammar("the transcript", "fsg", acceptor), pronunciations, self._target)
+        return ScriptGraph(graph, labels, closed)
 
 
-class _Builder:
-    def __init__(self, script: Script, positions: Sequence[int], tolerance: Tolerance) -> None:
-        self.tolerance, self.end = tolerance, len(positions)
-        self.labels = [Label(""), Label(GARBAGE)]
-        self.num_states = self.end + 1
-        self.arcs: list[tuple[int, int, int, float]] = []  # source, label, target, cost
-        self.final_costs = {self.end: 0.0}
-        self.openings = [
-            self._add_readings(index, position, script.words[position].readings)
-            for index, position in enumerate(positions)
-        ]
-        for index in range(self.end):
-            self._enter(index, index, 0.0)
+def _tolerate_faults(text: TranscriptAutomaton, costs: Tolerance, seamless: bool) -> None:
+    """Garbage leads to a twin of each state, from which the text goes on, there or further ahead.
 
-    def tolerate_faults(self, seamless: bool) -> None:
-        """Garbage leads to a twin of each state, from which the text goes on, there or further ahead.
+    A skip of more than one word passes through garbage, if only for two frames, or every pair of words
+    would need its own cross-word contexts. CTC has none to speak of, so it can be `seamless`.
+    """
+    end = text.num_words
+    twins = [text.add_state() for _ in range(end + 1)]
+    hubs = {start: text.add_state() for start in range(_BLOCK, end, _BLOCK)}
 
-        A skip of more than one word passes through garbage, if only for two frames, or every pair of words
-        would need its own cross-word contexts. CTC has none to speak of, so it can be `seamless`.
-        """
-        costs, twins = self.tolerance, [self._new_state() for _ in range(self.end + 1)]
-        hubs = {start: self._new_state() for start in range(_BLOCK, self.end, _BLOCK)}
-        for index, twin in enumerate(twins):
-            self.arcs.append((index, _GARBAGE_LABEL, twin, costs.garbage))
-            self.arcs.append((twin, _GARBAGE_LABEL, twin, costs.resumed))
-            if seamless:
-                self.arcs.append((index, EPSILON, twin, costs.garbage))
-            self.final_costs[twin] = costs.skip * (index < self.end)
-            self.final_costs.setdefault(index, costs.garbage)
-            self._fan_out(twin, index, hubs, costs.skip)
-        for start, hub in hubs.items():
-            self._fan_out(hub, start, hubs, 0.0)
-        for index in range(self.end - 1):
-            self._enter(index, index + 1, costs.garbage + costs.skip)
-
-    def begin_anywhere(self) -> None:
-        before, after = self._new_state(), self._new_state()
-        for source, target in ((0, before), (before, before), (after, after)):
-            self.arcs.append((source, _GARBAGE_LABEL, target, self.tolerance.resumed))
-        for index in range(self.end):
-            self._enter(before, index, self.tolerance.skipped_word * np.sqrt(index))
-            self.arcs.append((index + 1, _GARBAGE_LABEL, after, 0.0))
-
-    def finish(self, closed: bool, lm_weight: float) -> WordGraph:
-        final_costs = np.full(self.num_states, np.inf if closed else 0.0)
-        if closed:
-            final_costs[list(self.final_costs)] = list(self.final_costs.values())
-        sources, labels, targets, costs = np.array(self.arcs).reshape(-1, 4).T
-        names = ["", *(f"{label.spoken}/{number}" for number, label in enumerate(self.labels) if number)]
-        return WordGraph.from_arcs(
-            names, sources, labels, targets, costs / lm_weight, final_costs / lm_weight
-        )
-
-    def _new_state(self) -> int:
-        self.num_states += 1
-        return self.num_states - 1
-
-    def _add_readings(
-        self, index: int, position: int, readings: Sequence[tuple[str, ...]]
-    ) -> list[tuple[int, int]]:
-        """Add all arcs but those that open a reading. Their labels and targets are returned."""
-        openings, inner = [], {}
-        for reading in dict.fromkeys(readings):
-            for length, word in enumerate(reading, 1):
-                if length == len(reading):
-                    target = index + 1
-                elif reading[:length] in inner:
-                    continue
-                else:
-                    target = inner[reading[:length]] = self._new_state()
-                if length == 1:
-                    openings.append((len(self.labels), target))
-                else:
-                    self.arcs.append((inner[reading[: length - 1]], len(self.labels), target, 0.0))
-                self.labels.append(Label(word, position, length == len(reading)))
-        return openings
-
-    def _enter(self, source: int, index: int, cost: float) -> None:
-        self.arcs += [(source, label, target, cost) for label, target in self.openings[index]]
-
-    def _fan_out(self, source: int, first: int, hubs: dict[int, int], skip: float) -> None:
+    def fan_out(source: int, first: int, skip: float) -> None:
         """To the words from `first` to the end of its block, and to the next block's hub."""
-        following, each = first - first % _BLOCK + _BLOCK, self.tolerance.skipped_word
-        for index in range(first, min(following, self.end)):
-            self._enter(source, index, skip * (index > first) + each * (index - first))
+        following = first - first % _BLOCK + _BLOCK
+        for index in range(first, min(following, end)):
+            text.add_way_into(index, source, skip * (index > first) + costs.skipped_word * (index - first))
         if following in hubs:
-            self.arcs.append((source, EPSILON, hubs[following], skip + each * (following - first)))
+            text.arcs[source].append(
+                (EPSILON, skip + costs.skipped_word * (following - first), hubs[following])
+            )
+
+    for index, twin in enumerate(twins):
+        text.arcs[index].append((_GARBAGE_LABEL, costs.garbage, twin))
+        text.arcs[twin].append((_GARBAGE_LABEL, costs.resumed, twin))
+        if seamless:
+            text.arcs[index].append((EPSILON, costs.garbage, twin))
+        text.final_cost[twin] = costs.skip * (index < end)
+        text.final_cost.setdefault(index, costs.garbage)
+        fan_out(twin, index, costs.skip)
+    for start, hub in hubs.items():
+        fan_out(hub, start, 0.0)
+    for index in range(end - 1):
+        text.add_way_into(index + 1, index, costs.garbage + costs.skip)
+
+
+def _begin_anywhere(text: TranscriptAutomaton, costs: Tolerance) -> None:
+    before, after = text.add_state(), text.add_state()
+    for source, target in ((0, before), (before, before), (after, after)):
+        text.arcs[source].append((_GARBAGE_LABEL, costs.resumed, target))
+    for index in range(text.num_words):
+        text.add_way_into(index, before, costs.skipped_word * np.sqrt(index))
+        text.arcs[index + 1].append((_GARBAGE_LABEL, 0.0, after))
+
+
+def _as_word_graph(
+    text: TranscriptAutomaton, labels: Sequence[Label], closed: bool, lm_weight: float
+) -> WordGraph:
+    """Its costs are divided by the weight that the compiler will give them."""
+    final_costs = np.full(len(text.arcs), np.inf if closed else 0.0)
+    if closed:
+        final_costs[list(text.final_cost)] = list(text.final_cost.values())
+    rows = [(source, *arc) for source, arcs in enumerate(text.arcs) for arc in arcs]
+    sources, words, costs, targets = np.array(rows).reshape(-1, 4).T
+    names = ["", *(f"{label.spoken}/{number}" for number, label in enumerate(labels) if number)]
+    return WordGraph.from_arcs(names, sources, words, targets, costs / lm_weight, final_costs / lm_weight)

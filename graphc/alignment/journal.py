@@ -7,8 +7,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from urllib.parse import quote
 
-from decoder.errors import GraphcError
-from decoder.files import write_text
+from decoder.support.errors import GraphcError
+from decoder.support.files import write_text
 
 JOURNAL = ".graphc-journal"
 

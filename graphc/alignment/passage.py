@@ -5,15 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from decoder.align import timed_spans
-from decoder.graph import BOUNDARY_MASK, Boundary, Graph
-from decoder.result import State, Word
+from decoder.acoustic.garbage import GarbageLoop
+from decoder.acoustic.scoring import BlockScorer
+from decoder.graph.graph import BOUNDARY_MASK, Boundary, Graph
 from decoder.search.path import Detail, Path, Pruning
-from decoder.search.tokens import TokenSearch
-from graphc.alignment.garbage import GARBAGE
+from decoder.search.timing import timed_path
+from decoder.search.token.search import TokenSearch
+from decoder.search.words import State, Word
+from graphc.alignment.garbage_phone import GARBAGE
 from graphc.alignment.graphs import NO_POSITION, Freedom, GraphMaker, ScriptGraph
-from graphc.alignment.recording import PassageClock, Recording
 from graphc.alignment.script import Script
+from graphc.alignment.timeline import PassageClock, Timeline
 
 _BLOCK_FRAMES = 256
 _MOST_SCORES_KEPT = 20_000_000  # beyond this, scoring twice is better than remembering
@@ -44,11 +46,11 @@ class Span:
     def is_garbage(self) -> bool:
         return self.spoken == GARBAGE and not self.is_word
 
-    def until(self, frame: int, recording: Recording) -> "Span":
+    def until(self, frame: int, timeline: Timeline) -> "Span":
         """Cut short, if it goes on beyond `frame`. Only pauses do."""
         if self.end <= frame:
             return self
-        time = recording.seconds(frame)
+        time = timeline.seconds(frame)
         phones = tuple(
             replace(phone, end=min(phone.end, time), states=_before(phone.states, time))
             for phone in self.timed.phones
@@ -61,10 +63,10 @@ class Span:
 class Passages:
     """Aligns passages of one recording. `on_frame` hears how far a search has come, and may raise."""
 
-    recording: Recording
+    timeline: Timeline
     script: Script
     graphs: GraphMaker
-    background: np.ndarray  # the pdfs of the garbage loop
+    garbage_pdfs: np.ndarray
     silences: frozenset[str]  # phones
     beam: float
     strict: bool
@@ -118,13 +120,13 @@ class Passages:
             pruning = pruning.widened(_WIDENING)
 
     def _spans(self, words: ScriptGraph, frames: range, path: Path, margins: np.ndarray) -> list[Span]:
-        clock = PassageClock(self.recording.frame_rate, recording=self.recording, first=frames.start)
+        clock = PassageClock(self.timeline.frame_rate, timeline=self.timeline, first=frames.start)
         begins = path.steps["frame"][path.steps["output"] & BOUNDARY_MASK >= Boundary.WORD]
         edges = [*begins.tolist(), len(frames)]
         totals = np.append(0, np.cumsum(margins, dtype=float)).tolist()
         labels, spans = iter(path.words), []
         for timed, first, end in zip(
-            timed_spans(words.graph, path, clock, Detail.STATES), edges, edges[1:], strict=False
+            timed_path(words.graph, path, clock, Detail.STATES), edges, edges[1:], strict=False
         ):
             label, margin = words.labels[next(labels) if timed.word else 0], totals[end] - totals[first]
             spans.append(Span(timed, *label, frames.start + first, frames.start + end, margin))
@@ -137,10 +139,7 @@ class _Scores:
     def __init__(self, passages: Passages, graph: Graph, frames: range, toll: float) -> None:
         self._passages, self._frames, self._toll = passages, frames, toll
         real = graph.pdfs[graph.pdfs < graph.num_pdfs - 1]
-        others = np.setdiff1d(passages.background, real)
-        pdfs = np.concatenate([real, others])
-        self._score = passages.recording.scoring(pdfs)
-        self._background = np.flatnonzero(np.isin(pdfs, passages.background))
+        self._scorer = BlockScorer(passages.timeline.scorer_for, real, passages.garbage_pdfs)
         self._num_real, self._width = len(real), len(graph.pdfs)
         is_silence = np.array([phone in passages.silences for phone in graph.phones])
         labels = graph.labels[1:]
@@ -157,13 +156,14 @@ class _Scores:
     def _block(self, start: int) -> np.ndarray:
         self._passages.on_frame(start)
         stop = min(start + _BLOCK_FRAMES, self._frames.stop)
-        scores = self._score(self._passages.recording.frames[start:stop])
-        best = scores.take(self._background, axis=1).max(axis=1, keepdims=True)
+        recording = self._passages.timeline.recording
+        scores, for_garbage = self._scorer(recording.frames[start:stop])
+        best = GarbageLoop().advance(for_garbage).astype(np.float32)[:, None]
         margins = np.empty((len(scores), self._width), np.float32)
         np.subtract(scores[:, : self._num_real], best, out=margins[:, : self._num_real])
         margins[:, self._num_real :] = -self._toll
         # Hum or a noise gate may suit the silence model badly, but what is faint is no untranscribed speech.
-        faint = np.ix_(self._passages.recording.quiet[start:stop], self._silent)
+        faint = np.ix_(recording.quiet[start:stop], self._silent)
         margins[faint] = np.maximum(margins[faint], -_FAINT_TOLL * self._toll)
         return margins
 

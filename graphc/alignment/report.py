@@ -5,8 +5,8 @@ from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 
-from decoder.result import Phone
-from graphc.alignment.garbage import GARBAGE
+from decoder.search.words import Phone
+from graphc.alignment.garbage_phone import GARBAGE
 from graphc.alignment.misfits import with_misfits_placed
 from graphc.alignment.passage import Passages, Span
 from graphc.alignment.result import AlignedWord, Alignment, Flag
@@ -28,7 +28,7 @@ def report(passages: Passages, spans: list[Span]) -> Alignment:
     return Alignment(
         words=tuple(words.values()),
         confidence=sum(word.confidence or 0.0 for word in words.values()) / len(passages.script.words),
-        end=passages.recording.duration,
+        end=passages.timeline.duration,
         silences=tuple(_joined([phone for phone in pauses if phone.phone in silent], silent)),
         noises=tuple(phone for phone in pauses if phone.phone not in silent),
         flags=tuple(sorted(flags, key=lambda flag: (flag.start, flag.end))),

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from decoder.errors import log
-from decoder.result import Phone, Result, Word
+from decoder.recognition.result import Result
+from decoder.search.words import Phone, Word
+from decoder.support.errors import log
 from graphc.lexicon.unknown import Guess
 
 _MOST_FLAGS_SHOWN = 20

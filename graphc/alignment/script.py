@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from decoder.errors import GraphcError, Location
-from decoder.files import PathLike
-from decoder.units import Topology
-from graphc.alignment.garbage import GARBAGE
-from graphc.grammar.transcript import TranscriptWord, read_transcript
+from decoder.acoustic.units import Topology
+from decoder.support.errors import GraphcError, Location
+from decoder.support.files import PathLike
+from graphc.alignment.garbage_phone import GARBAGE
+from graphc.corpus.transcript import TranscriptWord, read_transcript
 from graphc.lexicon.entry import split_variant
 from graphc.lexicon.network import arcs_of
+from graphc.lexicon.pronouncer import Pronouncer
 from graphc.lexicon.pronunciation import END, Pronunciation
 from graphc.lexicon.unknown import Guess
-from graphc.parts import Parts
+from graphc.target import Target
 
 _LETTERS = re.compile(r"[^\W\d_]+(?:'[^\W\d_]+)*")
 _LONGEST_FILLER = 12  # phones; it has one for each letter, lest its neighbours squeeze it to nothing
@@ -35,17 +36,19 @@ class Script:
 class ScriptReader:
     """Pronunciations come from the lexicon, or else are guessed, or else are a filler."""
 
-    def __init__(self, parts: Parts) -> None:
-        self._parts = parts
+    def __init__(self, target: Target, pronouncer: Pronouncer) -> None:
+        self._target, self._pronouncer = target, pronouncer
         self._guessing = Lock()  # so that only one thread trains the guesser
-        units = parts.units
+        units = target.units
         of_hmm = np.array([_fewest_frames(topology) for topology in units.topologies])[units.hmm_topology]
         of_phone = np.minimum(of_hmm[units.table].min(axis=(0, 1, 3)), of_hmm[units.independent])
         self._phone_frames = dict(zip(units.phones, of_phone.tolist(), strict=True)) | {GARBAGE: 1}
 
     def __contains__(self, word: Any) -> bool:
         """Letter tokens can spell nearly anything, but punctuation and digits must not pass as words."""
-        return word in self._parts.lexicon or bool(_LETTERS.fullmatch(word) and self._parts.lookup(word))
+        return word in self._pronouncer.lexicon or bool(
+            _LETTERS.fullmatch(word) and self._pronouncer.lookup(word)
+        )
 
     def read(self, text: str, path: PathLike | None = None) -> Script:
         words = read_transcript(text, self)
@@ -67,14 +70,14 @@ class ScriptReader:
 
     def _look_up(self, word: str, where: Location | PathLike | None) -> tuple[Pronunciation, ...]:
         try:
-            return self._parts.lookup(word)
+            return self._pronouncer.lookup(word)
         except GraphcError as error:
             raise GraphcError(error.cause, error.where or where) from None
 
     def _guess(self, word: str) -> tuple[Pronunciation, ...]:
         with self._guessing:
             try:
-                guesses = self._parts.guess(split_variant(word)[0])
+                guesses = self._pronouncer.guess(split_variant(word)[0])
             except GraphcError:  # the lexicon has nothing to learn from
                 guesses = ()
         return guesses or (Pronunciation((GARBAGE,) * min(len(word), _LONGEST_FILLER)),)
@@ -82,7 +85,7 @@ class ScriptReader:
     def _fewest_frames(
         self, words: tuple[TranscriptWord, ...], found: Mapping[str, tuple[Pronunciation, ...]]
     ) -> int:
-        pauses = self._parts.pauses
+        pauses = self._target.pauses
         between = self._phone_frames[pauses.silence] if pauses.silence and pauses.mode == "required" else 0
         frames = {part: min(map(self._frames_of, variants)) + between for part, variants in found.items()}
         return sum(min(sum(map(frames.__getitem__, r)) for r in word.readings) for word in words) - between
@@ -92,7 +95,7 @@ class ScriptReader:
         for arc in sorted(arcs_of(variant)):
             frames = reached[arc.source] + self._phone_frames[arc.phone]
             reached[arc.target] = min(frames, reached.get(arc.target, frames))
-        needs_blanks = self._parts.units.context == "ctc" and not variant.network
+        needs_blanks = self._target.units.blank is not None and not variant.network
         return reached[END] + needs_blanks * sum(a == b != GARBAGE for a, b in pairwise(variant.phones))
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, groupby
 
-from decoder.errors import GraphcError
-from graphc.alignment.garbage import GARBAGE
+from decoder.support.errors import GraphcError
+from graphc.alignment.garbage_phone import GARBAGE
 from graphc.alignment.graphs import NO_POSITION
 from graphc.alignment.passage import Passages, Span
 

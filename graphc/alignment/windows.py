@@ -8,11 +8,11 @@ up to that anchor is aligned tolerantly: with both ends fixed, no word is drawn 
 
 from collections.abc import Sequence
 
-from decoder.errors import GraphcError
+from decoder.support.errors import GraphcError
 from graphc.alignment.anchors import Anchor, early_anchor, late_anchor
 from graphc.alignment.graphs import Freedom
 from graphc.alignment.passage import Passages, Span
-from graphc.alignment.recording import UTTERANCE_SECONDS
+from graphc.alignment.timeline import UTTERANCE_SECONDS
 from graphc.alignment.verdict import mismatch
 
 _WINDOW_SECONDS = 30
@@ -25,8 +25,8 @@ Stretch = tuple[list[Span], Anchor]  # spans, and where they end
 
 
 def align_whole(passages: Passages) -> list[Span]:
-    end = Anchor(len(passages.recording.frames), len(passages.script.words))
-    longest = passages.recording.frames_in(UTTERANCE_SECONDS)
+    end = Anchor(passages.timeline.num_frames, len(passages.script.words))
+    longest = passages.timeline.frames_in(UTTERANCE_SECONDS)
     spans: list[Span] = []
     here = Anchor(0, 0)
     while here.frame < end.frame:
@@ -41,7 +41,7 @@ def align_whole(passages: Passages) -> list[Span]:
 def _advance(passages: Passages, here: Anchor, end: Anchor) -> Stretch | None:
     """One window, if the transcript fits it."""
     frames, positions = _between(here, end)
-    window = frames[: passages.recording.frames_in(_WINDOW_SECONDS)]
+    window = frames[: passages.timeline.frames_in(_WINDOW_SECONDS)]
     for count in _WINDOW_WORDS:
         spans = passages.align(window, positions[:count], closed=False)
         if not spans or all(span.position != here.position + count - 1 for span in spans):
@@ -62,7 +62,7 @@ def _recover(passages: Passages, here: Anchor, end: Anchor) -> Stretch:
 
 def _seek(passages: Passages, here: Anchor, end: Anchor) -> list[Span]:
     """Most faults are small, so the first look is at one window's words only."""
-    frames_in, (frames, positions) = passages.recording.frames_in, _between(here, end)
+    frames_in, (frames, positions) = passages.timeline.frames_in, _between(here, end)
     starts = frames[:: frames_in(_SEEK_STEP_SECONDS)]
     for count, tried in ((_WINDOW_WORDS[0], starts[:1]), (_SEEK_WORDS, starts)) if positions else ():
         graph = passages.graphs.make(passages.script, positions[:count], Freedom.SEEKING, closed=False)
@@ -88,7 +88,7 @@ def _bridge(passages: Passages, start: Anchor, end: Anchor) -> list[Span]:
 def _up_to_anchor(passages: Passages, run: list[Span], start: Anchor) -> Stretch | None:
     if (anchor := late_anchor(passages, run, start)) is None:
         return None
-    return [span.until(anchor.frame, passages.recording) for span in run if span.first < anchor.frame], anchor
+    return [span.until(anchor.frame, passages.timeline) for span in run if span.first < anchor.frame], anchor
 
 
 def _between(start: Anchor, end: Anchor) -> tuple[range, range]:

@@ -15,8 +15,8 @@ from typing import NoReturn
 
 import click
 
-from decoder.errors import GraphcError, log
-from graphc.interrupts import die_on_ctrl_c
+from decoder.support.errors import GraphcError, log
+from graphc.jobs.interrupts import die_on_ctrl_c
 
 VERBS = "compile decode align draw info check match generate export train adapt score".split()  # noqa: SIM905
 

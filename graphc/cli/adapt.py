@@ -16,7 +16,7 @@ from graphc.cli.common import choice, given, lexicon_option, model_option, worke
 @worker_options
 def command(corpus: str, output: str, **options: Any) -> int:
     """Adapt a model to a speaker's transcribed audio."""
-    from graphc.training.adaptation import adapt
+    from graphc.adaptation.supervised import adapt
 
     model = adapt(corpus, output, **given(options))
     return SOME_FAILED if model.metadata["adaptation"]["skipped"] else 0

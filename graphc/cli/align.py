@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from decoder.errors import GraphcError, log
+from decoder.support.errors import GraphcError, log
 from graphc.cli import SOME_FAILED
 from graphc.cli.common import (
     choice,

@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from decoder.errors import log
+from decoder.support.errors import log
 from graphc.cli import UNUSABLE
 from graphc.cli.common import compile_options, given
 
@@ -12,7 +12,7 @@ from graphc.cli.common import compile_options, given
 @compile_options
 def command(source: str, **options: Any) -> int:
     """List every problem of a grammar and its lexicon at once."""
-    from graphc.checking import check
+    from graphc.inspect.check import check
 
     problems = check(source, **given(options))
     for problem in problems:

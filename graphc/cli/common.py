@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
-from decoder.errors import GraphcError
-from decoder.files import PathLike, atomic_write
+from decoder.support.errors import GraphcError
+from decoder.support.files import PathLike, atomic_write
 
 Decorator = Callable[[Any], Any]
 

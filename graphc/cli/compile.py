@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from decoder.errors import log
+from decoder.support.errors import log
 from graphc.cli.common import compile_options, files_among, given, refuse_to_replace
 
 

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from decoder.errors import log
+from decoder.support.errors import log
 from graphc.cli import SOME_FAILED
 from graphc.cli.common import (
     choice,
@@ -58,8 +58,8 @@ def command(
 
     INPUT is an audio file, a folder of them, a .npy matrix of scores, or - for raw PCM or WAV from a pipe.
     """
-    from decoder.formats import Formatter
-    from graphc.decoding import decode
+    from decoder.recognition.formats import Formatter
+    from graphc.recognition.decode import decode
 
     if lattice_format and not lattices:
         raise click.UsageError("--lattice-format goes with --lattices")
@@ -79,7 +79,7 @@ def command(
             if result.status == "error":
                 status = SOME_FAILED
             if lattices and result.lattice:
-                from graphc.lattice_files import save_lattice
+                from graphc.inspect.lattice_files import save_lattice
 
                 save_lattice(result.lattice, Path(lattices, f"{result.id}.{lattice_format or 'slf'}"))
     return status

@@ -14,7 +14,7 @@ def command(graph: str, output: str, **options: Any) -> None:
 
     They are HCLG.fst, G.fst, words.txt and pdfs.txt. An input label of HCLG is a pdf plus one.
     """
-    from graphc.export import export_graph
-    from graphc.sources import as_graph
+    from graphc.fst.export import export_graph
+    from graphc.recognition.sources import as_graph
 
     export_graph(as_graph(graph, **given(options)), output)

@@ -1,6 +1,6 @@
 import click
 
-from decoder.errors import log
+from decoder.support.errors import log
 
 
 @click.command()
@@ -8,7 +8,7 @@ from decoder.errors import log
 @click.argument("hypothesis")
 def command(reference: str, hypothesis: str) -> None:
     """Word error rate between two files of `ID words` lines, ignoring case."""
-    from graphc.wer import error_rate
+    from graphc.corpus.error_rate import error_rate
 
     rate = error_rate(reference, hypothesis)
     if rate.missing:

@@ -8,19 +8,23 @@ Disambiguation symbols have done their work by now, and become epsilons.
 from dataclasses import dataclass
 
 import numpy as np
+from numba import int64
 
-from decoder.errors import GraphcError
-from decoder.graph import FST_ARC
-from decoder.jit import kernel
-from decoder.units import Position, Units
-from graphc.fst import ArrayFst
-from graphc.symbols import PAUSE, POSITIONS, Alphabet, phone_of, position_of, symbol
-from graphc.topology.ctc import blank_of
+from decoder.acoustic.units import PAUSE, Position, Units
+from decoder.graph.graph import FST_ARC
+from decoder.support.errors import GraphcError
+from decoder.support.kernels import inline, kernel
+from graphc.fst.arrays import ArrayFst, make_arcs
+from graphc.lexicon.alphabet import Alphabet, phone_of, position_of, symbol
 
 EDGE = 0  # the symbol before the first phone, and after the last
 
 # Context makes a language model's LG about three times larger. Far more than that is a runaway.
 MOST_GROWTH, SPARE_ARCS = 20, 20_000_000
+_FINISHED = -1  # in place of a state of LG, once the last unit is out
+_NO_UNIT = (-1, -1, -1)
+
+Triple = tuple[int, int, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,28 +74,51 @@ class PhonesInContext:
 def expand_context(lg: ArrayFst, units: Units, title: str) -> tuple[ArrayFst, PhonesInContext]:
     """`title` names the grammar in an error."""
     num_symbols = Alphabet(units.phones).first_disambiguator
-    silence = units.phones.index(units.silence)
-    pause = symbol(silence, PAUSE)
-    # A diphone straddles two phones, so the first phone too needs something to its left.
-    first = pause if units.context == "diphone" else EDGE
+    if units.context in ("monophone", "word") and _has_one_unit_a_word(lg, num_symbols):
+        clg, triples = _without_delay(lg, num_symbols, units.phones.index(units.silence))
+    else:
+        clg, triples = _one_phone_late(lg, units, title)
+    left, centre, right = triples.T
+    beyond_the_end = symbol(units.phones.index(units.edge), PAUSE)
+    return clg, look_up(units, left, centre, np.where(right == EDGE, beyond_the_end, right))
+
+
+def opening_symbol(units: Units) -> int:
+    """What is pending before the first phone."""
+    return symbol(units.phones.index(units.silence), PAUSE) if units.straddles else EDGE
+
+
+def _one_phone_late(lg: ArrayFst, units: Units, title: str) -> tuple[ArrayFst, np.ndarray]:
+    """CLG, and the (left, centre, right) that each of its labels from 1 stands for."""
     context = context_phones(units)
-    minds_left = (position_of(np.arange(num_symbols)) != PAUSE) & (units.table.shape[1] > 1)
-    # Waiting would give a loop of N whole words N² arcs.
-    waits = units.context not in ("monophone", "word") or not _has_one_unit_a_word(lg, num_symbols)
-    most_arcs = MOST_GROWTH * lg.num_arcs + SPARE_ARCS
-    first_arc, arcs, final_cost, keys = _expand(
-        lg.first_arc, lg.arcs, lg.final_cost, lg.start, first, context, minds_left, waits, most_arcs
+    minds_left = (position_of(np.arange(len(context))) != PAUSE) & (units.table.shape[1] > 1)
+    most_arcs, start = MOST_GROWTH * lg.num_arcs + SPARE_ARCS, (lg.start, opening_symbol(units))
+    first_arc, arcs, end, triples = _expand(
+        lg.first_arc, lg.arcs, lg.final_cost, *start, context, minds_left, most_arcs
     )
     if len(arcs) > most_arcs:
         raise GraphcError(
             f"with {units.context} context, {title} passes {most_arcs:,} arcs, as too many words can "
             "follow one another; shorten long runs of optional words, or use --context monophone"
         )
-    left, centre, right = np.unravel_index(keys, (num_symbols,) * 3)
-    # A CTC token must not look repeated just because the utterance ends after it.
-    last = symbol(units.phones.index(blank_of(units.phones)), PAUSE) if units.context == "ctc" else pause
-    phones = look_up(units, left, centre, np.where(right, right, last))
-    return ArrayFst(0, first_arc, arcs, final_cost), phones
+    final_cost = np.full(len(first_arc) - 1, np.inf, np.float32)
+    final_cost[end] = 0
+    return ArrayFst(0, first_arc, arcs, final_cost), triples
+
+
+def _without_delay(lg: ArrayFst, num_symbols: int, silence: int) -> tuple[ArrayFst, np.ndarray]:
+    """Each phone is its own unit. Waiting for the next would give a loop of N whole words N² arcs."""
+    is_phone = lg.arcs["input"] < num_symbols
+    symbols, numbers = np.unique(lg.arcs["input"][is_phone], return_inverse=True)
+    arcs, end, finals = lg.arcs.copy(), lg.num_states, np.flatnonzero(lg.final_cost < np.inf)
+    arcs["input"] = 0
+    arcs["input"][is_phone] = numbers + 1
+    arcs["target"] = (arcs["target"] - lg.start) % end  # so that the start is state 0
+    no_labels = np.zeros_like(finals)
+    arcs = np.append(arcs, make_arcs(no_labels, no_labels, lg.final_cost[finals], no_labels + end))
+    sources = (np.append(lg.sources(), finals) - lg.start) % end
+    clg = ArrayFst.from_arcs(0, sources, arcs, np.append(np.full(end, np.inf), 0))
+    return clg, np.column_stack([np.full_like(symbols, silence), symbols, np.full_like(symbols, EDGE)])
 
 
 def _has_one_unit_a_word(lg: ArrayFst, num_symbols: int) -> bool:
@@ -103,13 +130,7 @@ def _has_one_unit_a_word(lg: ArrayFst, num_symbols: int) -> bool:
 
 def context_phones(units: Units) -> np.ndarray:
     """The phone that each symbol counts as when it is a neighbour."""
-    silence = units.phones.index(units.silence)
-    phones = np.arange(len(units.phones), dtype=np.int32)
-    context = np.repeat(phones, POSITIONS).reshape(-1, POSITIONS)
-    if units.context != "ctc":  # there, a neighbour only matters for being the same token
-        context[:, PAUSE] = silence
-        context[[units.phones.index(noise) for noise in units.noises.values()]] = silence
-    return np.append(np.int32(silence), context)
+    return np.append(np.int32(units.phones.index(units.silence)), units.neighbours)
 
 
 def look_up(units: Units, left: np.ndarray, centre: np.ndarray, right: np.ndarray) -> PhonesInContext:
@@ -121,8 +142,7 @@ def look_up(units: Units, left: np.ndarray, centre: np.ndarray, right: np.ndarra
         context_phones(units)[right],
     )
     cell = tuple(index % size for index, size in zip(wanted, units.table.shape, strict=True))
-    # Pauses have no context of their own, unless the unit reaches into the next phone.
-    plain = (position == PAUSE) & (units.context not in ("diphone", "ctc"))
+    plain = (position == PAUSE) & (not units.pauses_have_context)
     hmm = np.where(plain, units.independent[phone], units.table[cell])
     number = np.where(
         plain & (units.table.size > len(units.phones)),
@@ -138,51 +158,64 @@ def _expand(
     lg_arcs: np.ndarray,
     lg_final_cost: np.ndarray,
     lg_start: int,
-    first_centre: int,
+    opening: int,
     context: np.ndarray,
     minds_left: np.ndarray,
-    waits: bool,
     most_arcs: int,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Breadth-first over (LG state, left phone, centre symbol), each packed into one number."""
-    size, silence, finished = len(context), context[EDGE], len(lg_final_cost)
-    queue = [(lg_start * size + silence) * size + first_centre]
-    state_of, label_of = {queue[0]: 0}, {-1: 0}
+) -> tuple[np.ndarray, np.ndarray, int, np.ndarray]:
+    """Breadth-first search. A state of CLG is a state of LG, a pending symbol, and the phone left of that.
+
+    Returns CLG's `first_arc`, its arcs, its one final state, and the (left, centre, right) of each label.
+    """
+    silence, first_disambiguator = int64(context[EDGE]), len(context)
+    start, end = (lg_start, silence, opening), (_FINISHED, silence, EDGE)
+    queue, state_of = [start], {start: 0}
+    label_of = {_NO_UNIT: 0}
     first_arc, arcs, count = [0], np.empty(2 * len(lg_arcs) + 1, FST_ARC), 0
 
-    for packed in queue:
-        state, left, centre = packed // (size * size), packed // size % size, packed % size
-        begin, end = (0, 0) if state == finished else (lg_first_arc[state], lg_first_arc[state + 1])
-        flush = state != finished and lg_final_cost[state] < np.inf  # one more arc, to emit the last unit
-        for a in range(begin, end + flush):
-            if count == len(arcs):
+    for lg_state, left, pending in queue:
+        if lg_state != _FINISHED:
+            leaving = lg_arcs[lg_first_arc[lg_state] : lg_first_arc[lg_state + 1]]
+            while count + len(leaving) >= len(arcs):
                 arcs = _doubled(arcs)
-            arc = arcs[count]
-            if a == end:
-                right, arc.output, arc.cost = EDGE, 0, lg_final_cost[state]
-                target = finished * size * size
-            else:
-                right, arc.output, arc.cost = lg_arcs[a].input, lg_arcs[a].output, lg_arcs[a].cost
-                if right >= size or not waits:
-                    target = (lg_arcs[a].target * size + left) * size + centre
-                else:
-                    next_left = context[centre] if minds_left[right] else silence
-                    target = (lg_arcs[a].target * size + next_left) * size + right
-            due, after = (centre, right) if waits else (right, EDGE)
-            unit = -1 if right >= size or due == EDGE else (left * size + due) * size + after
-            arc.input = label_of.setdefault(unit, len(label_of))
-            arc.target = state_of.setdefault(target, len(queue))
-            if arc.target == len(queue):
-                queue.append(target)
-            count += 1
+            for arc in leaving:
+                heard, following = int64(arc.input), int64(arc.target)
+                if heard >= first_disambiguator:  # no phone, so the same one stays pending
+                    label, target = 0, (following, left, pending)
+                else:  # the pending phone now has its right neighbour, which is pending in its turn
+                    label = _label(label_of, left, pending, heard)
+                    target = (following, int64(context[pending]) if minds_left[heard] else silence, heard)
+                _set(arcs[count], label, arc.output, arc.cost, _state(state_of, queue, target))
+                count += 1
+            if lg_final_cost[lg_state] < np.inf:  # the last phone's right neighbour is the edge
+                label = _label(label_of, left, pending, EDGE)
+                _set(arcs[count], label, 0, lg_final_cost[lg_state], _state(state_of, queue, end))
+                count += 1
         first_arc.append(count)
         if count > most_arcs:
             break
+    triples = np.array(list(label_of.keys()))[1:]
+    return np.array(first_arc, np.int32), arcs[:count], state_of.get(end, 0), triples
 
-    final_cost = np.full(len(queue), np.inf, np.float32)
-    if count <= most_arcs:
-        final_cost[state_of[finished * size * size]] = 0
-    return np.array(first_arc, np.int32), arcs[:count], final_cost, np.array(list(label_of.keys()))[1:]
+
+@kernel
+def _label(label_of: dict[Triple, int], left: int, centre: int, right: int) -> int:
+    """Units are numbered as they are met. Before the first phone there is none, so that is epsilon."""
+    return 0 if centre == EDGE else label_of.setdefault((left, centre, right), len(label_of))
+
+
+@kernel
+def _state(state_of: dict[Triple, int], queue: list[Triple], state: Triple) -> int:
+    """States are numbered as they are met, and then join the queue."""
+    number = state_of.setdefault(state, len(queue))
+    if number == len(queue):
+        queue.append(state)
+    return number
+
+
+@inline
+def _set(arc: np.record, label: int, word: int, cost: float, target: int) -> None:
+    arc.input, arc.output, arc.cost, arc.target = label, word, cost, target
 
 
 @kernel

@@ -1,16 +1,13 @@
-"""C as a transducer of its own, from phones in context to phones, for the plain recipe and for drawing."""
+"""C as a transducer of its own, from phones in context to phones, for the textbook recipe and for drawing."""
 
-from collections import defaultdict
-from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pynini
 
-from decoder.units import Position, Units
-from graphc.fst import ArrayFst
-from graphc.symbols import PAUSE, Alphabet, phone_of, position_of, symbol
-from graphc.topology.ctc import blank_of
+from decoder.acoustic.units import PAUSE, Position, Units
+from graphc.fst.arrays import ArrayFst
+from graphc.fst.textbook import Transducer
+from graphc.lexicon.alphabet import Alphabet, phone_of, position_of, symbol
 
 _EDGE = 0  # stands before the first symbol and after the last
 _END = "end"
@@ -23,33 +20,11 @@ class PhoneInContext(NamedTuple):
 
     def hmm(self, units: Units) -> int:
         phone, position = phone_of(self.centre), position_of(self.centre)
-        if position == PAUSE and units.context not in ("diphone", "ctc"):
+        if position == PAUSE and not units.pauses_have_context:
             return int(units.independent[phone])
         table = np.broadcast_to(units.table, (len(Position), *[len(units.phones)] * 3))
         place = Position.SINGLE if position == PAUSE else position
         return int(table[place, self.left, phone, _as_neighbour(self.right, units)])
-
-
-class Transducer:
-    """A pynini FST whose states and inputs are numbered as they are first named.
-
-    The inputs that are strings stand for no sound: "" is epsilon, and the others disambiguate.
-    """
-
-    def __init__(self, start: Hashable) -> None:
-        self.fst = pynini.Fst()
-        self.states: dict[Any, int] = defaultdict(self.fst.add_state)
-        self.inputs: dict[Any, int] = {"": 0}
-        self.fst.set_start(self.states[start])
-
-    def add_arc(
-        self, source: Hashable, target: Hashable, reads: Hashable, writes: int, cost: float = 0.0
-    ) -> None:
-        label = self.inputs.setdefault(reads, len(self.inputs))
-        self.fst.add_arc(self.states[source], pynini.Arc(label, writes, cost, self.states[target]))
-
-    def set_final(self, state: Hashable) -> None:
-        self.fst.set_final(self.states[state])
 
 
 def context_transducer(lexicon: ArrayFst, units: Units) -> Transducer:
@@ -82,23 +57,18 @@ def context_transducer(lexicon: ArrayFst, units: Units) -> Transducer:
 
 
 def _unit(left: int, centre: int, right: int, units: Units) -> PhoneInContext | str:
-    outside = symbol(
-        units.phones.index(blank_of(units.phones) if units.context == "ctc" else units.silence), PAUSE
-    )
-    if units.context == "diphone":  # it straddles two phones, so one leads in from the silence outside
+    outside = symbol(units.phones.index(units.edge), PAUSE)
+    if units.straddles:  # so one unit leads in from the silence outside
         return PhoneInContext(left, centre or outside, right or outside)
     if centre == _EDGE:
         return ""
-    has_context = position_of(centre) != PAUSE or units.context == "ctc"
+    has_context = position_of(centre) != PAUSE or units.pauses_have_context
     neighbour = _as_neighbour(right if right and has_context else outside, units)
     return PhoneInContext(left, centre, symbol(neighbour, Position.INTERNAL))
 
 
 def _as_neighbour(label: int, units: Units) -> int:
-    """Pauses and noises count as silence. In CTC every token stands for itself."""
-    phone = phone_of(label)
-    is_quiet = position_of(label) == PAUSE or units.phones[phone] in units.noises.values()
-    return units.phones.index(units.silence) if is_quiet and units.context != "ctc" else phone
+    return int(units.neighbours[phone_of(label), position_of(label)])
 
 
 def _followers(lexicon: ArrayFst, first_disambiguator: int) -> dict[int, set[int]]:

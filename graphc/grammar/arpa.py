@@ -7,11 +7,11 @@ from itertools import repeat
 
 import numpy as np
 
-from decoder.errors import GraphcError, Location, log
-from decoder.files import PathLike
-from decoder.messages import counted
-from decoder.text import parse_number
-from graphc.grammar.model import Grammar
+from decoder.support.errors import GraphcError, Location, log
+from decoder.support.files import PathLike
+from decoder.support.messages import counted
+from decoder.support.text import parse_number
+from graphc.grammar.grammar import Grammar
 from graphc.grammar.ngram import END, MARKERS, START, NgramModel, Ngrams
 from graphc.grammar.source import Source
 
@@ -26,9 +26,9 @@ _COUNT = re.compile(r"ngram\s+(\d{1,6})\s*=\s*(\d{1,18})\b", re.IGNORECASE)
 _IS_SPACE = np.array([bytes([code]).isspace() for code in range(256)])
 
 
-def read_arpa(path: PathLike) -> NgramModel:
+def read_arpa(source: PathLike | Source) -> NgramModel:
     """Read a model, plain or gzipped. N-grams that cannot be used are skipped with one warning."""
-    return _Reader(Source.read(path)).read()
+    return _Reader(source if isinstance(source, Source) else Source.read(source)).read()
 
 
 def arpa_grammar(source: Source) -> Grammar:

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from decoder.word_graph import EPSILON, WordGraph
+from decoder.graph.word_graph import EPSILON, WordGraph
 
 MAX_ARCS = 2_000_000
 

@@ -10,9 +10,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from decoder.errors import GraphcError, Location
-from decoder.word_graph import EPSILON, WordGraph, has_cycle
-from graphc.fst import ArrayFst, make_arcs, minimize
+from decoder.graph.word_graph import EPSILON, WordGraph, has_cycle
+from decoder.support.errors import GraphcError, Location
+from graphc.fst.algebra import from_pynini, minimize, to_pynini
+from graphc.fst.arrays import ArrayFst, make_arcs
 from graphc.grammar.automaton import MAX_ARCS, Arc, Automaton, cheapest_costs, epsilon_steps, simplify
 
 # The budget, as an allowance for small graphs plus a multiple of the arcs given.
@@ -85,8 +86,8 @@ def _minimize(graph: WordGraph) -> WordGraph:
     Pushing them would charge a long sentence's whole cost on its first word, where a beam prunes it.
     """
     arcs = make_arcs(graph.arc_word, graph.arc_word, graph.arc_cost, graph.arc_target)
-    fst = ArrayFst(0, graph.first_arc, arcs, graph.final_cost).to_pynini()
-    minimal = ArrayFst.from_pynini(minimize(fst))
+    fst = to_pynini(ArrayFst(0, graph.first_arc, arcs, graph.final_cost))
+    minimal = from_pynini(minimize(fst))
     swap = np.arange(minimal.num_states)  # makes the start state 0
     swap[[0, minimal.start]] = minimal.start, 0
     sources, targets = swap[minimal.sources()], swap[minimal.arcs["target"]]

@@ -2,12 +2,12 @@
 
 import math
 
-from decoder.errors import GraphcError, Location
-from decoder.text import parse_number
-from decoder.word_graph import EPSILON
+from decoder.graph.word_graph import EPSILON
+from decoder.support.errors import GraphcError, Location
+from decoder.support.text import parse_number
 from graphc.grammar.automaton import Automaton, word_symbols
 from graphc.grammar.determinize import optimize
-from graphc.grammar.model import Grammar
+from graphc.grammar.grammar import Grammar
 from graphc.grammar.source import MAX_PROBLEMS, GrammarProblems, Source, WordLocations
 
 _SHORT_KEYWORDS = {"N": "NUM_STATES", "S": "START_STATE", "F": "FINAL_STATE", "T": "TRANSITION"}

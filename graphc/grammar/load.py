@@ -5,13 +5,13 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from decoder.errors import GraphcError
-from decoder.files import PathLike
-from decoder.text import clean_text
+from decoder.support.errors import GraphcError
+from decoder.support.files import PathLike
+from decoder.support.text import clean_text
 from graphc.grammar.arpa import arpa_grammar
 from graphc.grammar.fsg import fsg_grammar
+from graphc.grammar.grammar import Grammar, Kind
 from graphc.grammar.jsgf import jsgf_grammar
-from graphc.grammar.model import Grammar, Kind
 from graphc.grammar.phrases import phrases_grammar
 from graphc.grammar.source import Source
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from decoder.word_graph import EPSILON, WordGraph
+from decoder.graph.word_graph import EPSILON, WordGraph
 
 MARKERS = ("<s>", "</s>", "<unk>")
 START, END, UNKNOWN = range(len(MARKERS))

@@ -4,13 +4,15 @@ import math
 import re
 from collections.abc import Iterable
 
-from decoder.errors import GraphcError, Location
-from decoder.text import clean_text
-from decoder.word_graph import WordGraph
+from decoder.graph.word_graph import WordGraph
+from decoder.support.errors import GraphcError, Location
+from decoder.support.text import clean_text
 from graphc.grammar.automaton import MAX_ARCS, Automaton, word_symbols
 from graphc.grammar.determinize import optimize
-from graphc.grammar.model import Grammar
+from graphc.grammar.grammar import Grammar
 from graphc.grammar.source import MAX_PROBLEMS, GrammarProblems, Source, WordLocations
+
+PHONE_LOOP = "phone-loop"  # a source that needs no file: any of the model's phones in any order
 
 # Sentence markers, and fillers such as [NOISE], are the only brackets that are not grammar syntax.
 _SENTENCE_MARKER = re.compile(r"</?s>", re.IGNORECASE)

@@ -8,13 +8,13 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from decoder.errors import GraphcError
-from decoder.files import PathLike
-from decoder.tags import Match
-from decoder.text import clean_text
-from decoder.word_graph import EPSILON, WordGraph, has_cycle
+from decoder.graph.tags import Match
+from decoder.graph.word_graph import EPSILON, WordGraph, has_cycle
+from decoder.support.errors import GraphcError
+from decoder.support.files import PathLike
+from decoder.support.text import clean_text
+from graphc.grammar.grammar import Grammar
 from graphc.grammar.load import load_grammar
-from graphc.grammar.model import Grammar
 from graphc.grammar.phrases import spoken_words
 
 _LONG_WALK = 1000  # arcs, after which a random sentence takes the shortest way out

@@ -9,10 +9,10 @@ from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
 
-from decoder.archive import MAGIC
-from decoder.errors import GraphcError, Location
-from decoder.files import PathLike
-from decoder.text import decode_text, read_bytes
+from decoder.support.archive import MAGIC
+from decoder.support.errors import GraphcError, Location
+from decoder.support.files import PathLike
+from decoder.support.text import decode_text, read_bytes
 
 MAX_PROBLEMS = 100  # reported for one file
 MAX_GRAMMAR_CHARACTERS = 16_000_000

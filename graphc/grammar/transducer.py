@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from decoder.word_graph import EPSILON, WordGraph
-from graphc.fst import ArrayFst, make_arcs
+from decoder.graph.word_graph import EPSILON, WordGraph
+from graphc.fst.arrays import ArrayFst, make_arcs
 
 
 def grammar_transducer(acceptor: WordGraph, word_penalty: float = 0.0) -> ArrayFst:

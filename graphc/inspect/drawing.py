@@ -8,17 +8,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from decoder.errors import GraphcError, check_choice, log, naming
-from decoder.files import PathLike, atomic_write
-from decoder.graph import Graph
+from decoder.graph.graph import Graph
+from decoder.support.errors import GraphcError, check_choice, log, naming
+from decoder.support.files import PathLike, atomic_write
 from graphc.inspect.dot import Picture, to_dot
 from graphc.inspect.machines import Machine, grammar_machine, graph_machine
 from graphc.inspect.neighbourhood import picture_of
-from graphc.sources import as_graph, is_compiled
+from graphc.recognition.sources import as_graph, is_compiled
 
 if TYPE_CHECKING:
     from decoder.lattice.lattice import Lattice
-    from graphc.grammar.model import Grammar
+    from graphc.grammar.grammar import Grammar
 
 STAGES = ("G", "L", "C", "H", "LG", "CLG", "HCLG")
 FORMATS = ("svg", "png", "pdf", "dot")
@@ -96,7 +96,7 @@ def _picture(
     stage = stage and stage.upper()
     if is_compiled(thing):
         return picture_of(_compiled(thing, stage or "HCLG", options), state, word, max_states)
-    from graphc.grammar.model import Grammar
+    from graphc.grammar.grammar import Grammar
 
     if isinstance(thing, Grammar | str | os.PathLike):
         return picture_of(_from_source(thing, stage or "G", options), state, word, max_states)
@@ -112,7 +112,7 @@ def _picture(
 def _compiled(source: Graph | PathLike, stage: str, options: dict[str, Any]) -> Machine:
 
     graph = as_graph(source, **options)
-    name = str(graph.metadata.get("source", "a graph"))
+    name = graph.metadata.source or "a graph"
     if stage == "HCLG":
         return graph_machine(graph, name)
     if stage == "G" and graph.grammar is not None:
@@ -123,22 +123,18 @@ def _compiled(source: Graph | PathLike, stage: str, options: dict[str, Any]) -> 
 
 
 def _from_source(source: "Grammar | PathLike", stage: str, options: dict[str, Any]) -> Machine:
-    from graphc.grammar.load import GRAMMAR_OPTIONS, load_grammar
     from graphc.options import CompileOptions
-    from graphc.parts import PHONE_LOOP, Parts
 
     if stage == "HCLG":
         return _compiled(as_graph(source, **options), stage, {})
     chosen = CompileOptions(**options)
-    if stage == "G" and source != PHONE_LOOP:  # only that source needs a model to list its words
-        grammar = load_grammar(source, **{name: getattr(chosen, name) for name in GRAMMAR_OPTIONS})
+    grammar = chosen.grammar(source)
+    if stage == "G":
         return grammar_machine(grammar.acceptor, grammar.name)
 
     from graphc.inspect.stages import stage_machine
 
-    parts = Parts(chosen)
-    grammar = parts.grammar(source)
-    return _from_source(grammar, stage, {}) if stage == "G" else stage_machine(stage, grammar, parts)
+    return stage_machine(stage, grammar, chosen)
 
 
 @contextmanager

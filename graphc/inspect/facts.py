@@ -1,20 +1,20 @@
 """What a graph or a model holds, as plain data and as text."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from decoder.acoustic.model import DEFAULT_MODEL, AcousticModel, load_model
-from decoder.acoustic.model import FORMAT_VERSION as MODEL_VERSION
-from decoder.archive import archive_kind, read_archive
-from decoder.errors import GraphcError
-from decoder.files import PathLike
-from decoder.graph import FORMAT_VERSION as GRAPH_VERSION
-from decoder.graph import Graph, load_graph
-from decoder.messages import some
+from decoder.acoustic.gaussian.model import FORMAT_VERSION as MODEL_VERSION
+from decoder.acoustic.load import DEFAULT_MODEL, load_model
+from decoder.acoustic.model import AcousticModel
+from decoder.graph.graph import FORMAT_VERSION as GRAPH_VERSION
+from decoder.graph.graph import Graph, load_graph
+from decoder.support.archive import archive_kind, read_archive
+from decoder.support.errors import GraphcError
+from decoder.support.files import PathLike
+from decoder.support.messages import some
 
 _MOST_LISTED = 60
 _KEY_WIDTH = 24
@@ -40,7 +40,7 @@ def info(source: Graph | AcousticModel | PathLike) -> dict[str, Any]:
 
 
 def _of_graph(graph: Graph) -> dict[str, Any]:
-    settings = {key: value for key, value in graph.metadata.items() if key != "pdf_names"}
+    settings = {key: value for key, value in graph.metadata.to_json().items() if key != "pdf_names"}
     about = {key: settings.pop(key, None) for key in ("source", "kind", "context", "units", "model")}
     stages = [dict(zip(("name", "states", "arcs"), row, strict=True)) for row in settings.pop("stages", ())]
     return {
@@ -61,13 +61,7 @@ def _of_graph(graph: Graph) -> dict[str, Any]:
 
 
 def _of_model(model: AcousticModel) -> dict[str, Any]:
-    units, mixtures = model.units, model.mixtures
-    codebooks, gaussians, dimension = mixtures.means.shape
-    # A continuous model pads its smaller codebooks with Gaussians that no pdf weighs.
-    weighed = np.zeros((codebooks, *mixtures.weights.shape[1:]), bool)
-    np.logical_or.at(weighed, mixtures.pdf_codebook, mixtures.weights > 0)
-    front_end = asdict(model.front_end)
-    front_end["transform"] = list(np.shape(front_end["transform"])) if front_end["transform"] else None
+    units = model.units
     return {
         "name": model.name,
         "location": model.location,
@@ -83,14 +77,7 @@ def _of_model(model: AcousticModel) -> dict[str, Any]:
             "states_per_hmm": sorted({topology.num_states for topology in units.topologies}),
         },
         "pdfs": int(units.num_pdfs),
-        "gaussians": {
-            "total": int(weighed.sum()),
-            "codebooks": codebooks,
-            "per_codebook": gaussians,
-            "streams": list(mixtures.stream_sizes),
-            "dimension": dimension,
-        },
-        "front_end": front_end,
+        **model.facts(),
         "metadata": dict(model.metadata),
     }
 

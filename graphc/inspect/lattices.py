@@ -3,7 +3,7 @@
 import numpy as np
 
 from decoder.lattice.lattice import Lattice
-from decoder.result import Word
+from decoder.search.words import Word
 from graphc.inspect.dot import Caption, Edge, Node, Picture
 from graphc.inspect.machines import EPSILON
 

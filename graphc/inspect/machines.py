@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoder.graph import BOUNDARY_BITS, BOUNDARY_MASK, Boundary, Graph
-from decoder.word_graph import WordGraph
+from decoder.graph.graph import BOUNDARY_BITS, BOUNDARY_MASK, Boundary, Graph
+from decoder.graph.word_graph import WordGraph
 from graphc.inspect.dot import Caption
-from graphc.inspect.names import pdf_names
 
 EPSILON = "ε"
 
@@ -70,13 +69,13 @@ def grammar_machine(G: WordGraph, name: str) -> Machine:
 
 
 def graph_machine(graph: Graph, name: str) -> Machine:
-    pdfs, arcs = pdf_names(graph), graph.arcs
+    pdfs, arcs = graph.pdf_names(), graph.arcs
     arc_word = arcs["output"] >> BOUNDARY_BITS
 
     def state_name(state: int) -> str:
         return pdfs[graph.labels["pdf"][row]] if (row := graph.state_label[state]) else ""
 
-    emitted = "phone.state/pdf" if graph.metadata.get("model") else "the pdf or token that they emit"
+    emitted = "phone.state/pdf" if graph.metadata.model else "the pdf or token that they emit"
     return Machine(
         title=f"HCLG of {name}",
         legend=f"Boxes: {emitted}. Circles emit nothing. Weights are costs.\n"

@@ -5,8 +5,8 @@ from collections import Counter
 
 import numpy as np
 
-from decoder.errors import GraphcError
-from decoder.messages import counted
+from decoder.support.errors import GraphcError
+from decoder.support.messages import counted
 from graphc.inspect.dot import Caption, Edge, Node, Picture
 from graphc.inspect.machines import Machine
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from decoder.acoustic.audio import audio_blocks
-from decoder.errors import GraphcError, log
-from decoder.files import PathLike, atomic_write
-from decoder.matrices import is_score_file, read_scores
+from decoder.acoustic.matrices import is_score_file, read_scores
+from decoder.audio.reading import audio_blocks
+from decoder.support.errors import GraphcError, log
+from decoder.support.files import PathLike, atomic_write
 from graphc.alignment.formats import Interval, interval_tiers
 from graphc.alignment.result import Alignment
 

@@ -1,4 +1,4 @@
-"""The stages between G and HCLG, built by the plain recipe so that each is a transducer of its own.
+"""The stages between G and HCLG, built by the textbook recipe so that each is a transducer of its own.
 
 The language model's weight and the word penalty are left out, so weights read as probabilities.
 """
@@ -8,42 +8,43 @@ from dataclasses import replace
 
 import numpy as np
 
-from decoder.graph import Boundary
-from decoder.units import Position, Units
+from decoder.acoustic.units import PAUSE, Position, Units
+from decoder.graph.graph import Boundary
 from graphc.context.expand import look_up
-from graphc.context.transducer import PhoneInContext, Transducer, context_transducer
-from graphc.fst import ArrayFst
-from graphc.grammar.model import Grammar
+from graphc.context.transducer import PhoneInContext
+from graphc.fst.algebra import from_pynini, to_pynini
+from graphc.fst.arrays import ArrayFst
+from graphc.fst.textbook import Transducer
+from graphc.grammar.grammar import Grammar
 from graphc.grammar.transducer import grammar_transducer
 from graphc.inspect.dot import Caption
 from graphc.inspect.machines import EPSILON, Machine, probability
+from graphc.inspect.reference_graph import textbook_stages
+from graphc.lexicon.alphabet import Alphabet, position_of
 from graphc.lexicon.transducer import lexicon_transducer
-from graphc.parts import Parts
-from graphc.plain import composed, inputs_used, optimized
-from graphc.symbols import PAUSE, Alphabet, position_of
-from graphc.topology.transducer import Transition, cost_of, hmm_transducer
+from graphc.options import CompileOptions
+from graphc.topology.transducer import Transition, cost_of
 
 _POSITIONS = "_B, _I, _E and _S: a phone begins, is inside, ends or is a word. #n disambiguates."
 _BEGINS = {Position.BEGIN: Boundary.WORD, Position.SINGLE: Boundary.WORD, PAUSE: Boundary.PAUSE}
 
 
-def stage_machine(stage: str, grammar: Grammar, parts: Parts) -> Machine:
+def stage_machine(stage: str, grammar: Grammar, options: CompileOptions) -> Machine:
     """`stage` is L, LG, C, CLG or H."""
-    title, words, units = f"{stage} of {grammar.name}", grammar.acceptor.words, parts.units
+    target = options.target()
+    title, words, units = f"{stage} of {grammar.name}", grammar.acceptor.words, target.units
     G = grammar_transducer(grammar.acceptor)
-    L = lexicon_transducer(parts.pronounce(grammar), G, parts.pauses, parts.alphabet)
+    L = lexicon_transducer(options.pronouncer(target).of_grammar(grammar), G, target.pauses, target.alphabet)
     if stage == "L":
-        return _phones_to_words(title, ArrayFst.from_pynini(L.to_pynini().connect()), words, parts.alphabet)
+        return _phones_to_words(title, from_pynini(to_pynini(L).connect()), words, target.alphabet)
+    stages = textbook_stages(G.scaled(1), L.scaled(1), target)
     if stage == "C":
-        return _context_machine(title, context_transducer(L, units), units)
-    LG = optimized(composed(L.scaled(1).to_pynini(), G.scaled(1).to_pynini()))
+        return _context_machine(title, stages.C, units)
     if stage == "LG":
-        return _phones_to_words(title, ArrayFst.from_pynini(LG), words, parts.alphabet)
-    C = context_transducer(L, units)
-    CLG = composed(C.fst, LG)
+        return _phones_to_words(title, from_pynini(stages.LG), words, target.alphabet)
     if stage == "CLG":
-        return _to_words(title, "unit", ArrayFst.from_pynini(CLG), _unit_names(C, units), words)
-    return _hmm_machine(title, hmm_transducer(inputs_used(C, CLG), units), _unit_names(C, units), units)
+        return _to_words(title, "unit", from_pynini(stages.CLG), _unit_names(stages.C, units), words)
+    return _hmm_machine(title, stages.H, _unit_names(stages.C, units), units)
 
 
 def _machine(title: str, legend: str, fst: ArrayFst, texts: Callable[[int, int], tuple[str, str]]) -> Machine:
@@ -105,14 +106,14 @@ def _context_machine(title: str, C: Transducer, units: Units) -> Machine:
     machine = _machine(
         title,
         f"Boxes: the last phones written. Arcs: unit read and phone written.\n{_POSITIONS}",
-        ArrayFst.from_pynini(C.fst),
+        from_pynini(C.fst),
         lambda reads, writes: (unit_name(reads) or EPSILON, phone_name(writes)),
     )
     return replace(machine, state_name=state_name)
 
 
 def _hmm_machine(title: str, H: Transducer, unit_name: Callable[[int], str], units: Units) -> Machine:
-    fst, inputs = ArrayFst.from_pynini(H.fst), list(H.inputs)
+    fst, inputs = from_pynini(H.fst), list(H.inputs)
     entering = zip(fst.arcs["target"].tolist(), (inputs[label] for label in fst.arcs["input"]), strict=True)
     emits = {state: step.into for state, step in entering if isinstance(step, Transition)}
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.errors import GraphcError, Location
+from decoder.support.errors import GraphcError, Location
 from graphc.lexicon.entry import Head, parse_pronunciation, split_line
 from graphc.lexicon.pronunciation import Pronunciation
 

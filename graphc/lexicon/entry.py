@@ -9,8 +9,8 @@ read  R (IY <0.8> | EH <0.2>) D         a network
 import re
 from typing import NamedTuple
 
-from decoder.errors import GraphcError
-from decoder.text import parse_number
+from decoder.support.errors import GraphcError
+from decoder.support.text import parse_number
 from graphc.lexicon.arpabet import VOWELS, without_stress
 from graphc.lexicon.network import Sketch
 from graphc.lexicon.pronunciation import Pronunciation, SilenceHabits

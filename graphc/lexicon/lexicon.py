@@ -8,9 +8,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal, get_args
 
-from decoder.errors import GraphcError, check_choice, log
-from decoder.files import PathLike
-from decoder.text import clean_text, read_text
+from decoder.support.errors import GraphcError, check_choice, log
+from decoder.support.files import PathLike
+from decoder.support.text import clean_text, read_text
 from graphc.lexicon.dictionary import Dictionary, Entry
 from graphc.lexicon.entry import split_variant
 from graphc.lexicon.network import concatenate, total_probability
@@ -223,7 +223,7 @@ def load_lexicon(
 
 def _load_dictionary(source: PathLike) -> Dictionary:
     if source == DEFAULT_LEXICON:
-        from decoder.acoustic.model import default_dictionary_path
+        from decoder.acoustic.load import default_dictionary_path
 
         return Dictionary(DEFAULT_LEXICON, read_text(default_dictionary_path()))
     dictionary = Dictionary(str(source), read_text(Path(source)))

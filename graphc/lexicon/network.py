@@ -8,7 +8,7 @@ import heapq
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from decoder.errors import GraphcError
+from decoder.support.errors import GraphcError
 from graphc.lexicon.pronunciation import END, PhoneArc, Pronunciation
 
 MOST_STEPS = 200_000  # of determinization, for one pronunciation

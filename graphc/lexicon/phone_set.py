@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from itertools import product
 
-from decoder.errors import GraphcError
-from decoder.messages import some
+from decoder.support.errors import GraphcError
+from decoder.support.messages import some
 from graphc.lexicon import arpabet
 from graphc.lexicon.network import arcs_of, respell
 from graphc.lexicon.pronunciation import Pronunciation

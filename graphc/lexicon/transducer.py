@@ -10,13 +10,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from decoder.graph import FST_ARC
-from decoder.units import Position
-from graphc.fst import ArrayFst
+from decoder.acoustic.units import PAUSE, Position
+from decoder.graph.graph import FST_ARC
+from graphc.fst.arrays import ArrayFst
+from graphc.lexicon.alphabet import Alphabet, symbol
 from graphc.lexicon.network import arcs_of
 from graphc.lexicon.pronunciation import END, PhoneArc, Pronunciation, SilenceHabits
 from graphc.lexicon.silence import Pauses
-from graphc.symbols import PAUSE, Alphabet, symbol
 
 Junctions = list[tuple[int, float]]  # states, each with the probability of using it
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from decoder.errors import GraphcError, Location
-from decoder.messages import counted, some
+from decoder.support.errors import GraphcError, Location
+from decoder.support.messages import counted, some
 from graphc.lexicon.lexicon import Lexicon
 
 _MOST_WORDS_WITH_SUGGESTIONS = 50  # each costs a pass over the whole lexicon

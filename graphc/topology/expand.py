@@ -7,10 +7,10 @@ The states of CLG remain as non-emitting states between the units.
 
 import numpy as np
 
-from decoder.graph import BOUNDARY_BITS, FST_ARC
-from decoder.jit import inline, kernel
-from decoder.word_graph import check_size, first_arcs
-from graphc.fst import ArrayFst
+from decoder.graph.graph import BOUNDARY_BITS, FST_ARC
+from decoder.graph.word_graph import check_size, first_arcs
+from decoder.support.kernels import inline, kernel
+from graphc.fst.arrays import ArrayFst
 from graphc.topology.hmms import Hmms, Templates
 
 # What is known of a node of the tree while one state of CLG is expanded.

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.graph import LABEL, Boundary
-from decoder.units import Position, Units, transition_array
+from decoder.acoustic.units import Position, Units, transition_array
+from decoder.graph.graph import LABEL, Boundary
 from graphc.context.expand import PhonesInContext
-from graphc.fst import rounded
-from graphc.symbols import phone_of, position_of
+from graphc.fst.arrays import rounded
+from graphc.lexicon.alphabet import phone_of, position_of
 
 # What a phone begins, by its position.
-_BEGINS = np.array([Boundary.PHONE, Boundary.WORD, Boundary.PHONE, Boundary.WORD, Boundary.PAUSE], np.int32)
+BEGINS = np.array([Boundary.PHONE, Boundary.WORD, Boundary.PHONE, Boundary.WORD, Boundary.PAUSE], np.int32)
 
 
 class Templates(NamedTuple):
@@ -39,11 +39,11 @@ def choose_hmms(phones: PhonesInContext, units: Units) -> Hmms:
     """Phones in context that are tied to one HMM become one unit."""
     phone, position = phone_of(phones.centre), position_of(phones.centre)
     length = (units.hmm_pdfs[phones.hmm] >= 0).sum(axis=1)
-    begins, split, follower, split_begins = _BEGINS[position], length, phone, np.zeros_like(length)
-    if units.context == "diphone":
+    begins, split, follower, split_begins = BEGINS[position], length, phone, np.zeros_like(length)
+    if units.straddles:
         begins, split = np.zeros_like(begins), length // 2
-        follower, split_begins = phone_of(phones.right), _BEGINS[position_of(phones.right)]
-    elif units.context == "ctc":  # blanks after a word's last token are a pause, not part of the word
+        follower, split_begins = phone_of(phones.right), BEGINS[position_of(phones.right)]
+    elif units.blank:  # blanks after a word's last token are a pause, not part of the word
         ends_word = (position == Position.END) | (position == Position.SINGLE)
         split, split_begins = np.where(ends_word, 1, length), np.where(ends_word, Boundary.PAUSE, 0)
         follower = np.where(ends_word, units.phones.index(units.silence), phone)

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from decoder.errors import GraphcError
-from decoder.files import PathLike
-from decoder.text import read_text
-from decoder.units import Topology
+from decoder.acoustic.units import Topology
+from decoder.support.errors import GraphcError
+from decoder.support.files import PathLike
+from decoder.support.text import read_text
 
 DEFAULT = "default"
 MOST_STATES = 100

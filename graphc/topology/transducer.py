@@ -1,21 +1,22 @@
-"""H as a transducer of its own, from HMM states to phones in context, for the plain recipe and drawing."""
+"""H as a transducer of its own, from HMM states to phones in context, for the textbook recipe and drawing."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from decoder.graph import Boundary
-from decoder.units import Position, Units
-from graphc.context.transducer import PhoneInContext, Transducer
-from graphc.fst import rounded
-from graphc.symbols import PAUSE, phone_of, position_of, symbol
+from decoder.acoustic.units import PAUSE, Position, Units
+from decoder.graph.graph import Boundary
+from graphc.context.transducer import PhoneInContext
+from graphc.fst.arrays import rounded
+from graphc.fst.textbook import Transducer
+from graphc.lexicon.alphabet import phone_of, position_of, symbol
 
 _BETWEEN_UNITS = "between units"
 
 
 class HmmState(NamedTuple):
-    """The fields of `decoder.graph.LABEL`."""
+    """The fields of `decoder.graph.graph.LABEL`."""
 
     phone: int
     topology: int
@@ -58,7 +59,7 @@ def _add_hmm(H: Transducer, label: int, unit: PhoneInContext, units: Units) -> N
         HmmState(phone_of(unit.centre if i < own_states else follower), shape, i, pdf)
         for i, pdf in enumerate(units.hmm_pdfs[hmm, : topology.num_states].tolist())
     ]
-    on_entry = Boundary.NONE if units.context == "diphone" else _begun_by(unit.centre)
+    on_entry = Boundary.NONE if units.straddles else _begun_by(unit.centre)
     for i, state in enumerate(states):
         if topology.entry[i]:
             H.add_arc(
@@ -74,9 +75,9 @@ def _add_hmm(H: Transducer, label: int, unit: PhoneInContext, units: Units) -> N
 
 def _division(unit: PhoneInContext, num_states: int, units: Units) -> tuple[int, int]:
     """How many of a unit's states belong to its own phone, and the symbol that the rest belong to."""
-    if units.context == "diphone":
+    if units.straddles:
         return num_states // 2, unit.right
-    if units.context == "ctc" and position_of(unit.centre) in (Position.END, Position.SINGLE):
+    if units.blank and position_of(unit.centre) in (Position.END, Position.SINGLE):
         return 1, symbol(units.phones.index(units.silence), PAUSE)  # the blanks after a word
     return num_states, unit.centre
 

@@ -1,1 +1,1 @@
-"""Training acoustic models, and adapting them to a speaker. `recipe` has the whole of training."""
+"""Training Gaussian models. `recipe` has the whole of it."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from decoder.jit import kernel
+from decoder.support.kernels import kernel
 
 _AT_ONCE = 4  # points added in one sweep over the sums, which do not fit the first-level cache
 

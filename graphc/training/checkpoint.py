@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder.acoustic.mixtures import GaussianMixtures
-from decoder.archive import read_archive, write_archive
-from decoder.errors import GraphcError
+from decoder.acoustic.gaussian.mixtures import GaussianMixtures
+from decoder.support.archive import read_archive, write_archive
+from decoder.support.errors import GraphcError
 
 _KIND, _VERSION = "checkpoint", 1
 _PLAIN = "plain."

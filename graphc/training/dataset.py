@@ -3,17 +3,18 @@
 import hashlib
 from pathlib import Path
 
-from decoder.acoustic.features import FrontEnd
-from decoder.errors import GraphcError, log
-from decoder.files import PathLike
-from decoder.messages import counted
-from graphc.corpus import Corpus, Utterance
-from graphc.progress import progress
+from decoder.acoustic.gaussian.front_end import FrontEnd
+from decoder.support.errors import GraphcError, log
+from decoder.support.files import PathLike
+from decoder.support.messages import counted
+from graphc.corpus.corpus import Corpus, Utterance
+from graphc.grammar.transcript import Readings
+from graphc.jobs.progress import progress
+from graphc.jobs.workers import Workers
 from graphc.training.passes import Alignments
 from graphc.training.recordings import Analysis, Recordings, analyse
 from graphc.training.spool import Spool
-from graphc.training.transcripts import Readings, TranscriptCompiler, UtteranceGraph
-from graphc.workers import Workers
+from graphc.training.transcripts import TranscriptCompiler, UtteranceGraph
 
 
 class Dataset:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from decoder.acoustic.mixtures import GaussianMixtures
+from decoder.acoustic.gaussian.mixtures import GaussianMixtures
 from graphc.training.smoothing import Moments, discounted, smoothed_shares, sum_by
 from graphc.training.statistics import Statistics, in_use
 

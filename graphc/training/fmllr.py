@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoder.acoustic.mixtures import GaussianMixtures
+from decoder.acoustic.gaussian.mixtures import GaussianMixtures
 from graphc.training.affine import normal_equations, transformed
 from graphc.training.occupancy import Occupancy
 from graphc.training.smoothing import sum_by

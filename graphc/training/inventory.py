@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from decoder.units import Context, Position, Topology, Units
-from graphc.context.inventory import untied_units
+from decoder.acoustic.units import Context, Position, Topology, Units
 from graphc.topology.shapes import DEFAULT
+from graphc.topology.untied import untied_units
 from graphc.training.transitions import as_topologies
 from graphc.training.trees import States, grow_trees
 

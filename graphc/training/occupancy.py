@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.acoustic.mixtures import GaussianMixtures
-from decoder.acoustic.model import AcousticModel
-from decoder.acoustic.scorer import Scorer
-from decoder.graph import Graph
-from decoder.search.forward import Posteriors, posteriors_of
+from decoder.acoustic.gaussian.mixtures import GaussianMixtures
+from decoder.acoustic.gaussian.model import GaussianModel
+from decoder.acoustic.gaussian.scorer import MixtureScorer
+from decoder.acoustic.model import Scorer
+from decoder.acoustic.units import transition_array
+from decoder.graph.graph import Graph
+from decoder.search.forward_backward import Posteriors, posteriors_of
 from decoder.search.path import Pruning
-from decoder.search.trellis import SELF_LOOP, Trellis, TrellisSearch
-from decoder.units import transition_array
+from decoder.search.token.trellis import SELF_LOOP, Trellis, TrellisSearch
 from graphc.training.transcripts import UtteranceGraph
 
 # How far behind the best path another may be and still count. Viterbi training is the limit at zero.
@@ -70,7 +71,7 @@ class FrameAligner:
     path_beam: float = BAUM_WELCH
 
     @classmethod
-    def for_model(cls, model: AcousticModel, path_beam: float = BAUM_WELCH) -> "FrameAligner":
+    def for_model(cls, model: GaussianModel, path_beam: float = BAUM_WELCH) -> "FrameAligner":
         units = model.units
         tying = np.arange(units.num_pdfs, dtype=np.int32)
         return cls(model.mixtures, transition_array(units.topologies), tying, units.phones, path_beam)
@@ -79,7 +80,7 @@ class FrameAligner:
         """None if no path through the graph is as long as the features."""
         costs = -np.log(np.where(self.transitions > 0, self.transitions, 1))
         graph = utterance.priced(costs, self.tying, self.phones)
-        scorer = Scorer(self.mixtures, graph.pdfs, beam=_GAUSSIAN_BEAM)
+        scorer = MixtureScorer(self.mixtures, graph.pdfs, beam=_GAUSSIAN_BEAM).score
         attempts = (
             search_trellis(graph, scorer, features, _PRUNING.widened(by), self.path_beam) for by in _WIDENINGS
         )
@@ -102,5 +103,5 @@ def search_trellis(
     """The complete paths within `path_beam` of the best, or None."""
     search = TrellisSearch(graph, pruning, lattice_beam=path_beam)
     for start in range(0, len(features), _BLOCK_FRAMES):
-        search.advance(scorer.score(features[start : start + _BLOCK_FRAMES]))
+        search.advance(scorer(features[start : start + _BLOCK_FRAMES]))
     return search.trellis()

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from decoder.errors import GraphcError, check_choice
-from decoder.files import PathLike
+from decoder.support.errors import GraphcError, check_choice
+from decoder.support.files import PathLike
 from graphc.lexicon.lexicon import Lexicon
 
 TrainedContext = Literal["monophone", "diphone", "triphone", "word"]

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from decoder.jit import inline, kernel
+from decoder.support.kernels import inline, kernel
 
 _STARTS = 8
 _SHORTFALL_COST = 1e4  # for each frame that a side lacks; this leads a search towards allowed splits

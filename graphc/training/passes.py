@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.acoustic.mixtures import GaussianMixtures
-from graphc.progress import progress
+from decoder.acoustic.gaussian.mixtures import GaussianMixtures
+from graphc.jobs.progress import progress
+from graphc.jobs.workers import Workers
 from graphc.training.affine import identity
 from graphc.training.fmllr import TransformStatistics, log_determinants
 from graphc.training.occupancy import FrameAligner, FrameAlignment, Occupancy
@@ -18,7 +19,6 @@ from graphc.training.smoothing import sum_by
 from graphc.training.spool import Spool
 from graphc.training.statistics import Accumulator, Statistics
 from graphc.training.transcripts import UtteranceGraph
-from graphc.workers import Workers
 
 # A batch takes well under a second, since an interrupted program waits for those under way.
 _FRAMES_TO_ALIGN = 4_000

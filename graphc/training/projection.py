@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.jit import kernel
+from decoder.support.kernels import kernel
 from graphc.training.occupancy import Occupancy
 
 _SHRINKAGE = 1e-4  # towards the diagonal, which keeps a covariance invertible

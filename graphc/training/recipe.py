@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from decoder.acoustic.model import AcousticModel
-from decoder.errors import log
-from decoder.files import PathLike
-from graphc.corpus import read_corpus
+from decoder.acoustic.gaussian.model import GaussianModel
+from decoder.support.errors import log
+from decoder.support.files import PathLike
+from graphc.corpus.corpus import read_corpus
+from graphc.corpus.tables import SPEAKERS
+from graphc.jobs.workers import Workers
 from graphc.lexicon.lexicon import DEFAULT_LEXICON, Lexicon, load_lexicon
-from graphc.tables import SPEAKERS
 from graphc.training.checkpoint import Checkpoint, Draft
 from graphc.training.dataset import Dataset
 from graphc.training.inventory import RARE_FRAMES
@@ -28,7 +29,6 @@ from graphc.training.statistics import in_use
 from graphc.training.survey import choose_front_end, phone_inventory, word_inventory
 from graphc.training.trainer import Trainer
 from graphc.training.transcripts import TranscriptCompiler
-from graphc.workers import Workers
 
 # Decoding defaults, and below them sizes, chosen on held-out speakers of AN4.
 _TUNING = {"lm_weight": 13.0, "word_penalty": 0.0, "silence_probability": 0.3, "beam": 180.0}
@@ -56,7 +56,7 @@ def train(
     executor: Executor | None = None,
     scheduler: str | None = None,
     **options: Any,
-) -> AcousticModel:
+) -> GaussianModel:
     """Train on a folder of transcribed audio. `options` are those of `TrainOptions`.
 
     With an `output`, the model is saved there, and an interrupted run resumes from `output`.checkpoint.
@@ -164,7 +164,7 @@ def _fingerprint(trainer: Trainer, options: TrainOptions, plan: list[Iteration])
     return hashlib.sha256(repr((trainer.dataset.fingerprint, settings)).encode()).hexdigest()
 
 
-def _finish(trainer: Trainer, draft: Draft, alignments: Alignments) -> AcousticModel:
+def _finish(trainer: Trainer, draft: Draft, alignments: Alignments) -> GaussianModel:
     inventory, dataset = trainer.inventory, trainer.dataset
     state_frames = alignments.pdf_frames(len(draft.tying))
     units = inventory.tied_units(draft.tying, draft.transitions, state_frames)
@@ -183,7 +183,7 @@ def _finish(trainer: Trainer, draft: Draft, alignments: Alignments) -> AcousticM
         "coverage": coverage,
         "log_likelihoods": [list(entry) for entry in draft.history],
     }
-    return AcousticModel(
+    return GaussianModel(
         name="trained",
         location="",
         front_end=dataset.recordings.front_end,

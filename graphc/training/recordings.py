@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.acoustic.audio import read_audio
-from decoder.acoustic.features import FrontEnd
-from decoder.errors import GraphcError
+from decoder.acoustic.gaussian.cepstra import cepstra_of
+from decoder.acoustic.gaussian.front_end import FrontEnd
+from decoder.audio.reading import read_audio
+from decoder.support.errors import GraphcError
 from graphc.training.affine import transformed
 from graphc.training.spool import Spool
 
@@ -31,7 +32,7 @@ def analyse(front_end: FrontEnd, path: Path) -> Analysis | GraphcError:
         audio = read_audio(path, front_end.sample_rate)
     except GraphcError as error:
         return error
-    cepstra = front_end.cepstra(audio.samples)
+    cepstra = cepstra_of(audio.samples, front_end)
     mean = front_end.mean(cepstra)
     return Analysis(
         cepstra=cepstra - mean,

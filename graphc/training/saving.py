@@ -3,9 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
-from decoder.acoustic.model import UNSAVED, AcousticModel
-from decoder.errors import GraphcError
-from decoder.files import PathLike
+from decoder.acoustic.gaussian.model import GaussianModel
+from decoder.acoustic.model import UNSAVED
+from decoder.support.errors import GraphcError
+from decoder.support.files import PathLike
 
 
 def checked_output(output: PathLike | None) -> Path | None:
@@ -15,7 +16,7 @@ def checked_output(output: PathLike | None) -> Path | None:
     return None if output is None else Path(output)
 
 
-def saved(model: AcousticModel, path: Path | None) -> AcousticModel:
+def saved(model: GaussianModel, path: Path | None) -> GaussianModel:
     """With the name and location by which a graph compiled for it will find it."""
     if path is None:
         return replace(model, location=UNSAVED)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from decoder.acoustic.mixtures import GaussianMixtures
+from decoder.acoustic.gaussian.mixtures import GaussianMixtures
 from graphc.training.statistics import in_use
 
 _FEWEST_FRAMES = 20  # for each Gaussian

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from decoder.errors import GraphcError
+from decoder.support.errors import GraphcError
 
 _ALIGNMENT = 16
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.acoustic import simd
-from decoder.acoustic.mixtures import GaussianMixtures
-from decoder.acoustic.simd import LANES
-from decoder.jit import inline, kernel
+from decoder.acoustic.gaussian.mixtures import GaussianMixtures
+from decoder.support import simd
+from decoder.support.kernels import inline, kernel
+from decoder.support.simd import LANES
 from graphc.training.occupancy import Occupancy
 
 _BEAM = 16.0  # natural log; a Gaussian this far behind its codebook's best gets no share of a frame

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from decoder.acoustic.audio import read_audio
-from decoder.acoustic.features import FrontEnd
-from decoder.errors import GraphcError
-from decoder.units import Topology
-from graphc.corpus import Utterance
-from graphc.grammar.transcript import read_transcript
+from decoder.acoustic.gaussian.front_end import FrontEnd
+from decoder.acoustic.units import Topology
+from decoder.audio.reading import read_audio
+from decoder.support.errors import GraphcError
+from graphc.corpus.corpus import Utterance
+from graphc.corpus.transcript import read_transcript
 from graphc.lexicon.lexicon import Lexicon
 from graphc.topology.shapes import DEFAULT, left_to_right, load_topologies
 from graphc.training.inventory import Inventory

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from decoder.units import transition_array
+from decoder.acoustic.units import transition_array
 from graphc.training.checkpoint import Draft
 from graphc.training.dataset import Dataset
 from graphc.training.estimation import reestimate

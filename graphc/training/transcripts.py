@@ -6,25 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.acoustic.features import FrontEnd
-from decoder.acoustic.mixtures import GaussianMixtures
-from decoder.acoustic.model import AcousticModel
-from decoder.errors import GraphcError, Location
-from decoder.graph import Graph
-from decoder.units import Units, transition_array
+from decoder.acoustic.units import Units, transition_array
+from decoder.graph.graph import Graph
+from decoder.graph.metadata import Tuning
+from decoder.support.errors import GraphcError, Location
 from graphc.compile import build_graph
-from graphc.grammar.automaton import Automaton, word_symbols
+from graphc.corpus.transcript import read_transcript
+from graphc.grammar.automaton import word_symbols
 from graphc.grammar.determinize import optimize
-from graphc.grammar.model import Grammar
-from graphc.grammar.transcript import read_transcript
+from graphc.grammar.grammar import Grammar
+from graphc.grammar.transcript import Readings, TranscriptAutomaton
 from graphc.lexicon.pronunciation import Pronunciation
 from graphc.options import CompileOptions
-from graphc.parts import Parts
+from graphc.target import Target
 from graphc.training.transitions import as_topologies
 
 _PAUSE_PROBABILITY = 0.3
-
-Readings = list[tuple[str, ...]]  # the ways to say one written word, the usual one first
 
 
 class UtteranceGraph(NamedTuple):
@@ -62,24 +59,28 @@ class TranscriptCompiler:
     def __init__(self, units: Units, **options: Any) -> None:
         allowed = transition_array(units.topologies) > 0
         free = replace(units, topologies=as_topologies(allowed.astype(float), units.topologies))
-        settings = {"silence": "looped", "silence_probability": _PAUSE_PROBABILITY, **options}
+        chosen = CompileOptions(**options)
+        tuning = Tuning(lm_weight=1.0, silence_probability=_PAUSE_PROBABILITY).overridden(options)
         # With non-emitting states between the units, each arc is just one transition of one HMM.
-        settings |= {"model": _model_of(free), "link": "null", "lm_weight": 1.0, "word_penalty": 0.0}
-        self._parts = Parts(CompileOptions(**settings))
+        self._target = Target.of(free, tuning, link="null")
+        self._pronouncer = chosen.pronouncer(self._target)
         self.unknown_words: set[str] = set()  # of all the transcripts read
         self._shape = allowed.shape
         self._guesses: dict[str, tuple[Pronunciation, ...]] = {}
 
     def __contains__(self, word: object) -> bool:
-        return isinstance(word, str) and (word in self._parts.lexicon or bool(self._parts.lookup(word)))
+        return isinstance(word, str) and (
+            word in self._pronouncer.lexicon or bool(self._pronouncer.lookup(word))
+        )
 
     def read(self, text: str) -> list[Readings]:
         """The words of a transcript. Notes such as [laughter] that have no entry are left to the pauses."""
-        spoken, unknown = [], []
+        spoken: list[Readings] = []
+        unknown = []
         for word in read_transcript(text, self):
-            if word.is_noise and not self._parts.lookup(word.spelling):
+            if word.is_noise and not self._pronouncer.lookup(word.spelling):
                 continue
-            known = [reading for reading in word.readings if all(map(self._parts.lookup, reading))]
+            known = [reading for reading in word.readings if all(map(self._pronouncer.lookup, reading))]
             spoken.append(
                 known or [reading for reading in word.readings[:1] if all(map(self._guess, reading))]
             )
@@ -93,7 +94,7 @@ class TranscriptCompiler:
     def compile(self, words: Sequence[Readings]) -> UtteranceGraph:
         grammar = _one_after_another(words)
         pronunciations = [(), *map(self._pronounce, grammar.acceptor.words[1:])]
-        graph = build_graph(grammar, pronunciations, self._parts)
+        graph = build_graph(grammar, pronunciations, self._target)
         usual = [phone for each in words for word in each[0] for phone in self._pronounce(word)[0].phones]
         return UtteranceGraph(
             graph.states,
@@ -107,11 +108,11 @@ class TranscriptCompiler:
         )
 
     def _pronounce(self, word: str) -> tuple[Pronunciation, ...]:
-        return self._parts.lookup(word) or self._guesses[word]
+        return self._pronouncer.lookup(word) or self._guesses[word]
 
     def _guess(self, word: str) -> tuple[Pronunciation, ...]:
         if word not in self._guesses:
-            self._guesses[word] = self._parts.guess(word) if self._parts.options.g2p else ()
+            self._guesses[word] = self._pronouncer.guess(word) if self._pronouncer.g2p else ()
         return self._pronounce(word)
 
     def _transitions(self, graph: Graph, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
@@ -123,25 +124,7 @@ class TranscriptCompiler:
 
 
 def _one_after_another(words: Sequence[Readings]) -> Grammar:
-    automaton, symbols = Automaton(), word_symbols()
-    here = automaton.add_state()
-    for readings in words:
-        after = automaton.add_state()
-        for reading in readings:
-            path = [here, *(automaton.add_state() for _ in reading[1:]), after]
-            for source, target, word in zip(path, path[1:], reading, strict=False):
-                automaton.arcs[source].append((symbols[word], 0.0, target))
-        here = after
-    automaton.final_cost[here] = 0.0
+    symbols = word_symbols()
+    automaton = TranscriptAutomaton(words, lambda word, *_: symbols[word])
     acceptor = optimize(automaton, list(symbols), "this transcript", Location("transcript"))
     return Grammar("transcript", "phrases", acceptor)
-
-
-def _model_of(units: Units) -> AcousticModel:
-    """The compiler takes its units from a model, and never looks at the Gaussians."""
-    front_end, pdfs = FrontEnd(), units.num_pdfs
-    ones = np.ones((1, 1, front_end.dimension), np.float32)
-    mixtures = GaussianMixtures(
-        ones, ones, np.ones((pdfs, 1, 1), np.float32), np.zeros(pdfs, np.int32), (front_end.dimension,)
-    )
-    return AcousticModel("being trained", "", front_end, units, mixtures)

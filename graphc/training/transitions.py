@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from decoder.units import Topology
+from decoder.acoustic.units import Topology
 from graphc.training.smoothing import smoothed_shares
 
 _PRIOR_COUNT = 5.0  # of the initial probabilities, so that none of them ever falls to zero

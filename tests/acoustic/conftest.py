@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from decoder.acoustic.model import default_dictionary_path, load_model
+from decoder.acoustic.load import default_dictionary_path, load_model
 
 PEER = """
 import sys

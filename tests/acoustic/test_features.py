@@ -2,10 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from acoustic.steps import features_of
 
-from decoder.acoustic.features import CepstraStream, FrontEnd
-from decoder.acoustic.model import load_model
-from decoder.errors import GraphcError
+from decoder.acoustic.gaussian.cepstra import CepstraStream, cepstra_of
+from decoder.acoustic.gaussian.front_end import FrontEnd
+from decoder.acoustic.load import load_model
+from decoder.support.errors import GraphcError
 
 
 @pytest.mark.parametrize(
@@ -24,7 +26,7 @@ def test_cepstra_match_pocketsphinx(options, en_us_folder, tmp_path, voice, run_
     settings = dict(line.split() for line in lines)
     (tmp_path / "feat.params").write_text("".join(f"{name} {value}\n" for name, value in settings.items()))
     expected, _ = run_pocketsphinx(tmp_path, voice)
-    np.testing.assert_allclose(load_model(tmp_path).front_end.cepstra(voice), expected, atol=2e-3)
+    np.testing.assert_allclose(cepstra_of(voice, load_model(tmp_path).front_end), expected, atol=2e-3)
 
 
 def test_defaults_are_those_of_the_default_model(en_us):
@@ -36,7 +38,7 @@ def test_chunking_changes_no_bit(voice, chunk):
     stream = CepstraStream(FrontEnd())
     for _ in range(2):  # a flushed stream starts afresh
         pieces = [stream.feed(voice[start : start + chunk]) for start in range(0, len(voice), chunk)]
-        assert np.array_equal(np.concatenate([*pieces, stream.flush()]), FrontEnd().cepstra(voice))
+        assert np.array_equal(np.concatenate([*pieces, stream.flush()]), cepstra_of(voice, FrontEnd()))
 
 
 @pytest.mark.parametrize("mean_over", ["all", "speech"])
@@ -46,19 +48,19 @@ def test_long_silence_does_not_move_the_mean(voice, mean_over, noise):
 
     def mean_with_pauses(seconds):
         pause = np.random.default_rng(1).normal(0, noise, 16_000 * seconds)
-        return front_end.mean(front_end.cepstra(np.concatenate([pause, voice, pause])))
+        return front_end.mean(cepstra_of(np.concatenate([pause, voice, pause]), front_end))
 
     np.testing.assert_allclose(mean_with_pauses(30), mean_with_pauses(1), atol=1)
 
 
 def test_speech_frames_are_the_loud_ones(voice):
-    speech = FrontEnd().speech_frames(FrontEnd().cepstra(voice))
+    speech = FrontEnd().speech_frames(cepstra_of(voice, FrontEnd()))
     assert speech[32:117].all() and not speech[:26].any() and not speech[125:].any()
 
 
 @pytest.mark.parametrize(("samples", "frames"), [(0, 0), (1, 1), (410, 2), (16_000, 99)])
 def test_short_and_silent_audio_gives_finite_features(samples, frames):
-    features = FrontEnd().features(np.zeros(samples))
+    features = features_of(np.zeros(samples), FrontEnd())
     assert features.shape == (frames, 39) and features.dtype == np.float32 and np.isfinite(features).all()
 
 
@@ -72,9 +74,9 @@ def test_deltas_of_a_parabola():
 
 def test_given_mean_and_transform_are_applied(voice):
     matrix = np.random.default_rng(2).normal(size=(5, 39))
-    plain = FrontEnd().features(voice, mean=np.ones(13))
-    np.testing.assert_allclose(plain[:, :13], FrontEnd().cepstra(voice) - 1)
-    rotated = replace(FrontEnd(), transform=tuple(map(tuple, matrix))).features(voice, mean=np.ones(13))
+    plain = features_of(voice, FrontEnd(), mean=np.ones(13))
+    np.testing.assert_allclose(plain[:, :13], cepstra_of(voice, FrontEnd()) - 1)
+    rotated = features_of(voice, replace(FrontEnd(), transform=tuple(map(tuple, matrix))), mean=np.ones(13))
     np.testing.assert_allclose(rotated, plain @ matrix.T, atol=1e-3)
 
 
@@ -91,9 +93,9 @@ def test_given_mean_and_transform_are_applied(voice):
 )
 def test_impossible_settings_are_refused(settings, cause):
     with pytest.raises(GraphcError, match=cause):
-        FrontEnd(**settings).features(np.ones(1000))
+        features_of(np.ones(1000), FrontEnd(**settings))
 
 
 def test_nan_is_refused():
     with pytest.raises(GraphcError, match="NaN"):
-        FrontEnd().features(np.array([0, np.nan]))
+        features_of(np.array([0, np.nan]), FrontEnd())

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from acoustic.steps import features_of
 
-from decoder.acoustic.model import load_model
-from decoder.acoustic.scorer import Scorer
+from decoder.acoustic.gaussian.scorer import MixtureScorer
+from decoder.acoustic.load import load_model
 from decoder.acoustic.sphinx.binary import read_sendump
-from decoder.archive import read_archive, write_archive
-from decoder.errors import GraphcError
-from decoder.units import Position
+from decoder.acoustic.units import Position
+from decoder.support.archive import read_archive, write_archive
+from decoder.support.errors import GraphcError
 
 MDEF = """# A tiny model
 0.3
@@ -63,7 +64,7 @@ def test_the_default_model(en_us):
 
 
 def test_loading_imports_nothing_heavy():
-    code = "import sys, decoder.acoustic.model as m; m.load_model(); print(*sys.modules)"
+    code = "import sys, decoder.acoustic.load as m; m.load_model(); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not {"numba", "pocketsphinx", "soundfile"} & set(modules.split())
 
@@ -166,7 +167,7 @@ def test_damaged_folders_load_or_give_a_clean_error(tiny):
         data[random.integers(min(len(data), 260))] = random.choice([0, 10, 32, 45, 48, 57, 127, 255])
         part.write_bytes(data)
         try:
-            assert np.isfinite(Scorer(load_model(tiny).mixtures).score(np.ones((1, 39)))).all()
+            assert np.isfinite(MixtureScorer(load_model(tiny).mixtures).score(np.ones((1, 39)))).all()
         except GraphcError as error:
             assert error.where
         part.write_bytes(original)
@@ -177,8 +178,10 @@ def test_saving_and_loading(en_us, tmp_path, voice):
     loaded = load_model(tmp_path / "a")
     assert (loaded.front_end, loaded.fingerprint) == (en_us.front_end, en_us.fingerprint)
     assert (loaded.location, loaded.metadata) == (str((tmp_path / "a").resolve()), {"beam": 90})
-    features = en_us.front_end.features(voice)
-    assert np.array_equal(Scorer(loaded.mixtures).score(features), Scorer(en_us.mixtures).score(features))
+    features = features_of(voice, en_us.front_end)
+    assert np.array_equal(
+        MixtureScorer(loaded.mixtures).score(features), MixtureScorer(en_us.mixtures).score(features)
+    )
     loaded.save(tmp_path / "b")
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
 

@@ -3,10 +3,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from acoustic.steps import features_of
 
-from decoder.acoustic.mixtures import GaussianMixtures
-from decoder.acoustic.scorer import MAX_BEAM, Scorer
-from decoder.errors import GraphcError
+from decoder.acoustic.gaussian.mixtures import GaussianMixtures
+from decoder.acoustic.gaussian.scorer import MAX_BEAM, MixtureScorer
+from decoder.support.errors import GraphcError
 
 
 def random_mixtures(codebooks, pdfs, gaussians, stream_sizes, padded=False):
@@ -23,7 +24,7 @@ def random_mixtures(codebooks, pdfs, gaussians, stream_sizes, padded=False):
 
 @pytest.fixture(scope="module")
 def features(en_us, voice):
-    return en_us.front_end.features(voice)
+    return features_of(voice, en_us.front_end)
 
 
 def test_the_oracle_is_the_normal_density():
@@ -44,21 +45,21 @@ def test_the_oracle_is_the_normal_density():
 )
 def test_a_wide_beam_is_exact(mixtures):
     features = np.random.default_rng(0).normal(size=(21, mixtures.dimension))
-    scores = Scorer(mixtures, beam=MAX_BEAM).score(features)
+    scores = MixtureScorer(mixtures, beam=MAX_BEAM).score(features)
     assert scores.dtype == np.float32 and scores.flags.c_contiguous
     np.testing.assert_allclose(scores, mixtures.log_likelihoods(features), atol=1e-3)
 
 
 def test_the_default_beam_stays_close_where_it_matters(en_us, features):
     exact = en_us.mixtures.log_likelihoods(features[::15])
-    shortfall = exact - Scorer(en_us.mixtures).score(features[::15])
+    shortfall = exact - MixtureScorer(en_us.mixtures).score(features[::15])
     assert shortfall.min() > -1e-3
     assert shortfall[exact > exact.max(axis=1, keepdims=True) - 10].mean() < 0.6
 
 
 def test_scores_follow_pocketsphinx(en_us, en_us_folder, voice, features, run_pocketsphinx):
     _, peer = run_pocketsphinx(en_us_folder, voice)
-    ours = Scorer(en_us.mixtures, beam=3).score(features)  # about the four Gaussians that it keeps
+    ours = MixtureScorer(en_us.mixtures, beam=3).score(features)  # about the four Gaussians that it keeps
     ours -= ours.max(axis=1, keepdims=True)
     likely = ours > -15
     assert np.corrcoef(ours[likely], peer[likely])[0, 1] > 0.9
@@ -66,7 +67,7 @@ def test_scores_follow_pocketsphinx(en_us, en_us_folder, voice, features, run_po
 
 
 def test_blocks_and_threads_change_no_bit(en_us, features):
-    scorer = Scorer(en_us.mixtures)
+    scorer = MixtureScorer(en_us.mixtures)
     repeated = np.tile(features, (4, 1))
     with ThreadPoolExecutor(3) as pool:
         pieces = list(pool.map(scorer.score, np.split(repeated, [0, 1, 6, 23, 100, 333])))
@@ -76,24 +77,24 @@ def test_blocks_and_threads_change_no_bit(en_us, features):
 @pytest.mark.parametrize("count", [0, 1, 300, 3000])
 def test_chosen_pdfs_are_columns_of_the_whole(en_us, features, count):
     pdfs = np.random.default_rng(count).integers(5126, size=count).tolist()
-    whole = Scorer(en_us.mixtures).score(features)
-    assert np.array_equal(Scorer(en_us.mixtures, pdfs).score(features), whole[:, pdfs])
+    whole = MixtureScorer(en_us.mixtures).score(features)
+    assert np.array_equal(MixtureScorer(en_us.mixtures, pdfs).score(features), whole[:, pdfs])
 
 
 def test_outliers_and_zero_weights_give_finite_scores():
     mixtures = random_mixtures(1, 70, 9, (2, 2, 2, 2), padded=True)
     features = np.random.default_rng(0).normal(size=(40, 8)) * np.geomspace(1, 1e5, 40)[:, None]
-    assert np.isfinite(Scorer(mixtures).score(features)).all()
+    assert np.isfinite(MixtureScorer(mixtures).score(features)).all()
 
 
 def test_bad_arguments_are_refused():
     mixtures = random_mixtures(2, 4, 2, (3,))
     for call, cause in [
-        (lambda: Scorer(mixtures, [4]), "no pdf 4"),
-        (lambda: Scorer(mixtures, [-1]), "no pdf -1"),
-        (lambda: Scorer(mixtures, beam=-1), "beam"),
-        (lambda: Scorer(mixtures).score(np.zeros((5, 4))), "shape"),
-        (lambda: Scorer(mixtures).score(np.full((5, 3), np.nan)), "NaN"),
+        (lambda: MixtureScorer(mixtures, [4]), "no pdf 4"),
+        (lambda: MixtureScorer(mixtures, [-1]), "no pdf -1"),
+        (lambda: MixtureScorer(mixtures, beam=-1), "beam"),
+        (lambda: MixtureScorer(mixtures).score(np.zeros((5, 4))), "shape"),
+        (lambda: MixtureScorer(mixtures).score(np.full((5, 3), np.nan)), "NaN"),
         (lambda: replace(mixtures, pdf_codebook=np.arange(4)), "codebook"),
         (lambda: replace(mixtures, variances=0 * mixtures.variances), "variance"),
         (lambda: replace(mixtures, weights=0 * mixtures.weights), "no Gaussian"),

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from decoder.errors import GraphcError
+from decoder.support.errors import GraphcError
 from graphc import Aligner, Lexicon
 from graphc.alignment.graphs import GraphMaker
 

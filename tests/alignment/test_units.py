@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 
-from decoder.acoustic.features import FrontEnd
-from decoder.acoustic.mixtures import GaussianMixtures
-from decoder.acoustic.model import AcousticModel, load_model
-from decoder.errors import GraphcError
+from decoder.acoustic.gaussian.front_end import FrontEnd
+from decoder.acoustic.gaussian.mixtures import GaussianMixtures
+from decoder.acoustic.gaussian.model import GaussianModel
+from decoder.acoustic.load import load_model
+from decoder.support.errors import GraphcError
 from graphc import Aligner, Lexicon
-from graphc.context.inventory import untied_units
 from graphc.topology.shapes import load_topologies
+from graphc.topology.untied import untied_units
 
 LETTERS = ["<blank>", "|", *"abcdefghijklmnopqrstuvwxyz'"]
 
@@ -87,7 +88,7 @@ def test_models_of_any_context_align_and_flag(scores_of, context):
     ones = np.ones((units.num_pdfs, 1, 39), np.float32)
     mixtures = GaussianMixtures(ones, ones, ones[:, :, :1], np.arange(units.num_pdfs), (39,))
     lexicon = () if context == "word" else Lexicon.from_dict({name: name for name in "abcd"})
-    aligner = Aligner(model=AcousticModel("toy", "", FrontEnd(), units, mixtures), lexicon=lexicon)
+    aligner = Aligner(model=GaussianModel("toy", "", units, FrontEnd(), mixtures), lexicon=lexicon)
 
     # A pdf sounds like the phone that it lies in. A diphone's second half lies in the next phone.
     sound = np.full(units.num_pdfs, -1)

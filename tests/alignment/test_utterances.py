@@ -8,13 +8,13 @@ import pytest
 import soundfile
 from praatio import textgrid
 
-from decoder.acoustic.model import load_model
-from decoder.errors import GraphcError
+from decoder.acoustic.load import load_model
+from decoder.support.errors import GraphcError
 from graphc import Aligner
 from graphc.alignment.formats import formatted
-from graphc.alignment.recording import Recording
 from graphc.alignment.result import Flag
-from graphc.corpus import read_corpus
+from graphc.alignment.timeline import Timeline
+from graphc.corpus.corpus import read_corpus
 
 TEMPERATURE = "set the temperature to twenty one degrees"
 
@@ -49,9 +49,9 @@ def test_a_frame_lies_over_the_middle_of_its_window():
     for click in range(8010, 8170, 20):
         samples = np.random.default_rng(0).normal(0, 1, 16_000)
         samples[click] = 30_000
-        recording = Recording.from_samples([samples], model)
-        loudest = int(recording.frames[:, 0].argmax())
-        assert recording.seconds(loudest) - 0.001 < click / 16_000 < recording.seconds(loudest + 1) + 0.001
+        timeline = Timeline.from_samples([samples], model)
+        loudest = int(timeline.recording.frames[:, 0].argmax())
+        assert timeline.seconds(loudest) - 0.001 < click / 16_000 < timeline.seconds(loudest + 1) + 0.001
 
 
 def test_speech_to_the_very_end(align_command, speech, tmp_path):

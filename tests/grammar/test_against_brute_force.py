@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from decoder.errors import GraphcError
-from decoder.word_graph import WordGraph
+from decoder.graph.word_graph import WordGraph
+from decoder.support.errors import GraphcError
 from graphc import generate, match, parse_grammar
 from graphc.grammar import determinize
 

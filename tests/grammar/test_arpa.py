@@ -6,8 +6,8 @@ import random
 import numpy as np
 import pytest
 
-from decoder.errors import GraphcError
-from decoder.word_graph import WordGraph
+from decoder.graph.word_graph import WordGraph
+from decoder.support.errors import GraphcError
 from graphc import generate, load_grammar, match, parse_grammar
 from graphc.grammar.arpa import read_arpa
 

@@ -7,8 +7,8 @@ import random
 import numpy as np
 import pytest
 
-from decoder.tags import Tagger
-from decoder.word_graph import WordGraph
+from decoder.graph.tags import Tagger
+from decoder.graph.word_graph import WordGraph
 from graphc import match, parse_grammar
 
 ROUNDS = 400

@@ -1,6 +1,6 @@
 import pytest
 
-from decoder.errors import GraphcError
+from decoder.support.errors import GraphcError
 from graphc import all_sentences, load_grammar, match
 
 FILES = {

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from decoder.errors import GraphcError
-from decoder.tags import Tag
+from decoder.graph.tags import Tag
+from decoder.support.errors import GraphcError
 from graphc import all_sentences, check, generate, load_grammar, match, parse_grammar
 
 

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from decoder.errors import GraphcError
+from decoder.support.errors import GraphcError
 from graphc import all_sentences, load_grammar, match, parse_grammar, phrase_list, word_loop
 
 FSG = """# a comment

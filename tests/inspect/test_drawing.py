@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from decoder.errors import GraphcError
 from decoder.lattice.lattice import LATTICE_ARC, Lattice
+from decoder.support.errors import GraphcError
 from graphc import draw, phrase_list, word_loop
 from graphc.cli import run
 from graphc.compile import compile_graph

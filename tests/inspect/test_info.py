@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from decoder.acoustic.model import load_model
+from decoder.acoustic.load import load_model
 from graphc import info, phrase_list
 from graphc.cli import run
 from graphc.compile import compile_graph

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from decoder.errors import GraphcError, Location
+from decoder.support.errors import GraphcError, Location
 from graphc import Lexicon, load_lexicon
 from graphc.lexicon.arpabet import PHONES
 from graphc.lexicon.pronunciation import SilenceHabits

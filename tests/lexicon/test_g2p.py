@@ -6,8 +6,8 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from decoder.archive import read_archive, write_archive
-from decoder.errors import GraphcError
+from decoder.support.archive import read_archive, write_archive
+from decoder.support.errors import GraphcError
 from graphc import Lexicon, load_lexicon
 from graphc.lexicon.g2p import cache
 from graphc.lexicon.g2p.cache import guesser_for

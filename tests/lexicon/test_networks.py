@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from decoder.errors import GraphcError
+from decoder.support.errors import GraphcError
 from graphc import Lexicon, load_lexicon
 from graphc.lexicon.arpabet import PHONES
 from graphc.lexicon.network import arcs_of

@@ -3,7 +3,7 @@ import logging
 import pytest
 from training.synthetic import WORDS, write_corpus
 
-from decoder.errors import log
+from decoder.support.errors import log
 from graphc import train
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import soundfile
 
 from graphc import Recognizer, compile_graph, error_rate, word_loop
-from graphc.batch import decode_files
-from graphc.tables import read_table
+from graphc.corpus.tables import read_table
+from graphc.recognition.files import decode_files
 
 TONES = {"a": (300, 1500), "b": (450, 900), "c": (650, 2300), "d": (350, 2900), "e": (900, 1250)}
 WORDS = {"cab": "c a b", "bed": "b e d", "ace": "a c e", "dab": "d a b", "deb": "d e b", "bad": "b a d"}

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from decoder.units import transition_array
+from decoder.acoustic.units import transition_array
 from graphc import Lexicon
 from graphc.topology.shapes import left_to_right
 from graphc.training.estimation import reestimate

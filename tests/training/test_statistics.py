@@ -7,8 +7,8 @@ import pytest
 from brute_force import all_paths, hmm_sequence
 from problems import NUM_PDFS, tied_model
 
-from decoder.acoustic.mixtures import GaussianMixtures
-from decoder.units import transition_array
+from decoder.acoustic.gaussian.mixtures import GaussianMixtures
+from decoder.acoustic.units import transition_array
 from graphc import Lexicon
 from graphc.training.occupancy import VITERBI, FrameAligner, Occupancy
 from graphc.training.statistics import Accumulator

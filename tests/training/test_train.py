@@ -11,9 +11,11 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import soundfile
+from acoustic.steps import features_of
 from training.synthetic import WORDS, recognizer, wer, write_corpus
 
-from decoder.acoustic.audio import read_audio
+from decoder.acoustic.gaussian.cepstra import cepstra_of
+from decoder.audio.reading import read_audio
 from graphc import GraphcError, Lexicon, compile_graph, load_model, phrase_list, train
 from graphc.cli import run
 from graphc.training import recipe
@@ -178,11 +180,13 @@ def test_speaker_means_are_those_of_all_a_speakers_frames(small, model):
     for path, speaker in zip(paths, "aba", strict=True):
         recordings.add(analyse(front_end, path), speaker)
     samples = [read_audio(path, 16000).samples for path in paths[::2]]
-    mean = np.concatenate([c[front_end.mean_frames(c)] for c in map(front_end.cepstra, samples)]).mean(axis=0)
+    mean = np.concatenate(
+        [c[front_end.mean_frames(c)] for c in (cepstra_of(each, front_end) for each in samples)]
+    ).mean(axis=0)
     np.testing.assert_allclose(
-        recordings.less_speaker_mean(2), front_end.features(samples[1], mean), atol=1e-3
+        recordings.less_speaker_mean(2), features_of(samples[1], front_end, mean), atol=1e-3
     )
-    np.testing.assert_array_equal(recordings.features(2), front_end.features(samples[1]))
+    np.testing.assert_array_equal(recordings.features(2), features_of(samples[1], front_end))
 
 
 def test_the_flat_start_gives_quiet_frames_to_silence():

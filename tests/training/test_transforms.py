@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from graphc.adaptation.mllr import Evidence, map_means, mllr
 from graphc.training.affine import identity, normal_equations, transformed
 from graphc.training.fmllr import TransformStatistics
-from graphc.training.mllr import Evidence, map_means, mllr
 from graphc.training.occupancy import Occupancy
 from graphc.training.projection import Scatter, lda, mllt
 from graphc.training.splitting import continuous

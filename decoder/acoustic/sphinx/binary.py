@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder.errors import GraphcError
+from decoder.support.errors import GraphcError
 
 _BYTE_ORDERS = {b"\x44\x33\x22\x11": "<", b"\x11\x22\x33\x44": ">"}
 _LOG_WEIGHT_STEP = -1024 * math.log(1.0001)  # what one unit of a `sendump` byte stands for

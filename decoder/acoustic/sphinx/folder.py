@@ -1,17 +1,17 @@
-"""A CMU Sphinx model folder as our front end, units and mixtures."""
+"""A CMU Sphinx model folder as a Gaussian model."""
 
 from pathlib import Path
 
 import numpy as np
 
-from decoder.acoustic.features import FrontEnd
-from decoder.acoustic.mixtures import GaussianMixtures
+from decoder.acoustic.gaussian.mixtures import GaussianMixtures
+from decoder.acoustic.gaussian.model import GaussianModel
 from decoder.acoustic.sphinx.binary import read_array, read_gaussians, read_sendump
 from decoder.acoustic.sphinx.mdef import SILENCE, Definition, read_definition
 from decoder.acoustic.sphinx.params import read_front_end
-from decoder.errors import GraphcError, Location
-from decoder.text import read_text
-from decoder.units import Topology, Units
+from decoder.acoustic.units import Topology
+from decoder.support.errors import GraphcError, Location
+from decoder.support.text import read_text
 
 # PocketSphinx's defaults, which models are tuned with.
 _VARIANCE_FLOOR = 1e-4
@@ -22,13 +22,14 @@ _TRANSITION_FLOOR = 1e-4
 _REQUIRED = ("mdef", "means", "variances", "transition_matrices", "feat.params")
 
 
-def read_folder(folder: Path) -> tuple[FrontEnd, Units, GaussianMixtures]:
+def read_folder(folder: Path) -> GaussianModel:
     _check_contents(folder)
     definition = read_definition(folder / "mdef")
     mixtures = _read_mixtures(folder, definition)
     topologies = _read_topologies(folder / "transition_matrices", definition)
     units = definition.units(topologies, _read_noises(folder / "noisedict", definition.phones))
-    return read_front_end(folder, mixtures.stream_sizes), units, mixtures
+    front_end, path = read_front_end(folder, mixtures.stream_sizes), folder.resolve()
+    return GaussianModel(path.name, str(path), units, front_end, mixtures)
 
 
 def _check_contents(folder: Path) -> None:

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from decoder.acoustic.sphinx.binary import Reader
-from decoder.errors import GraphcError, Location
-from decoder.text import read_text
-from decoder.units import Position, Topology, Units
+from decoder.acoustic.units import Position, Topology, Units
+from decoder.support.errors import GraphcError, Location
+from decoder.support.text import read_text
 
 SILENCE = "SIL"
 _MAX_PHONES = 255  # as in the binary format; the triphone table grows with the cube

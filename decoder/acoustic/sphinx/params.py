@@ -4,10 +4,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from decoder.acoustic.features import FrontEnd
+from decoder.acoustic.gaussian.front_end import FrontEnd
 from decoder.acoustic.sphinx.binary import read_array
-from decoder.errors import GraphcError, Location, log
-from decoder.text import parse_number, read_text
+from decoder.support.errors import GraphcError, Location, log
+from decoder.support.text import parse_number, read_text
 
 _BOOLEANS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 _DCTS = {"dct": "orthonormal", "htk": "htk", "legacy": "legacy"}

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, int32, uint64
 
-from decoder.search.jit import INFINITY, inline, kernel, lesser
+from decoder.search.path import INFINITY
 from decoder.search.stack.tree import NO_HMM, Tree
 from decoder.search.stack.window import BLOCK, DETAILED, Window, state_limit
+from decoder.support.kernels import inline, kernel, lesser
 
 NEVER = UNTRACED = -1
 ENTRANCE = -1  # as a door: an HMM is entered by its own entry transitions, not resumed in one of its states
@@ -129,7 +130,7 @@ def _cross_chain(
     below.first, below.end, below.room, below.unfinished = min(first, end), end, room, best
 
 
-@kernel
+@kernel(allocates=False)
 def cross_any(
     tree: Tree,
     window: Window,

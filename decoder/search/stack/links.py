@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.jit import inline, kernel
 from decoder.search.stack.crossing import NEVER
 from decoder.search.stack.theories import FREE, column
+from decoder.support.kernels import kernel
 
 ORIGIN = 0  # the link that all paths start from; as a rival, it means none
 SUSPENDED, FINISHED = -1, -2  # in place of a symbol
@@ -70,7 +70,7 @@ def best_sentences(
             heapq.heappush(queue, (cost + max(own_cost - least, 0), previous, longer))
 
 
-@inline
+@kernel
 def _paths(theories: np.ndarray) -> list[tuple[int, int]]:
     """The slot and column of every path that is alive."""
     return [

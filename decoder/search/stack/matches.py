@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32
 
-from decoder.search.jit import INFINITY, UNLIMITED, inline, kernel, lesser
+from decoder.search.path import INFINITY, UNLIMITED
 from decoder.search.stack.crossing import Trail, cross, cross_any
 from decoder.search.stack.links import FINISHED, SUSPENDED
 from decoder.search.stack.theories import Stack, appraise, column, may_use, set_cost, suspension_time
 from decoder.search.stack.tree import EDGE, NO_HMM, Tree
 from decoder.search.stack.walk import LookAhead, add_found, close_ending, open_ending, trace, walk
 from decoder.search.stack.window import DETAILED, FAST, FORCED, SHARED, Window, state_limit
+from decoder.support.kernels import inline, kernel, lesser
 
 
 class Candidates(NamedTuple):
@@ -27,7 +28,7 @@ class Candidates(NamedTuple):
     listed: np.ndarray  # bool, an output: whether the pair reached the detailed match
 
 
-@kernel
+@kernel(allocates=False)
 def first_pass(
     tree: Tree, window: Window, trail: Trail, stack: Stack, group: np.ndarray, handicaps: np.ndarray
 ) -> None:
@@ -73,7 +74,7 @@ def _set_guides(window: Window, stack: Stack, group: np.ndarray) -> None:
         window.ends[SHARED, time] = window.ends[FAST, time]
 
 
-@kernel
+@kernel(allocates=False)
 def extend(
     tree: Tree,
     window: Window,
@@ -137,7 +138,7 @@ def _close_all(tree: Tree, ahead: LookAhead, proposals: np.ndarray, chosen: np.n
             close_ending(tree, ahead, proposals[index].ending)
 
 
-@kernel
+@kernel(allocates=False)
 def suspend(tree: Tree, window: Window, trail: Trail, stack: Stack, slot: int, match: int) -> None:
     """Stop a pending phone that goes on and on, as silence does. Each of its states becomes a theory."""
     theory = stack.theories[slot]
@@ -158,7 +159,7 @@ def suspend(tree: Tree, window: Window, trail: Trail, stack: Stack, slot: int, m
                 set_cost(new, time, token.cost, trace(trail, stack, 1, time, 0))
 
 
-@kernel
+@kernel(allocates=False)
 def conclude(tree: Tree, window: Window, trail: Trail, stack: Stack, group: np.ndarray) -> None:
     """Leave in `stack.found` the theories whose pending phone can be the last of the utterance."""
     time, level = stack.status[0].horizon, trail.levels[1]
@@ -176,7 +177,7 @@ def conclude(tree: Tree, window: Window, trail: Trail, stack: Stack, group: np.n
                 set_cost(add_found(stack, theory, time), time, trail.cost[1, time], link)
 
 
-@kernel
+@kernel(allocates=False)
 def _cross_pending(
     tree: Tree, window: Window, trail: Trail, stack: Stack, theory: np.record, match: int
 ) -> None:
@@ -196,7 +197,7 @@ def _load(window: Window, trail: Trail, theory: np.record, match: int) -> None:
         level.room = max(level.room, state_limit(window, match, time) - trail.cost[0, time])
 
 
-@kernel
+@kernel(allocates=False)
 def _prune_found(stack: Stack, window: Window, match: int) -> None:
     """The envelopes have tightened since the first of them was found."""
     status, kept = stack.status[0], 0

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from decoder.errors import GraphcError
+from decoder.support.errors import GraphcError
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,10 @@ says how fast the cost of a good path rises.
 import numpy as np
 from numpy import float32
 
-from decoder.search.jit import INFINITY, inline, kernel, lesser
+from decoder.search.path import INFINITY
 from decoder.search.stack.tree import ROOT, Tree
 from decoder.search.stack.window import BLOCK, Window
+from decoder.support.kernels import inline, kernel, lesser
 
 
 class Scout:
@@ -28,7 +29,7 @@ class Scout:
         self._count = _advance(self._tree, window, first, end, self._beam, *scratch, self._count)
 
 
-@kernel
+@kernel(allocates=False)
 def _advance(
     tree: Tree,
     window: Window,

@@ -8,8 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from decoder.search.jit import INFINITY
-from decoder.search.path import checked_scores
+from decoder.search.path import INFINITY, checked_scores
 from decoder.search.stack import links, matches
 from decoder.search.stack.crossing import ENTRANCE, NEVER, Trail
 from decoder.search.stack.links import LINK, ORIGIN, SUSPENDED, Step

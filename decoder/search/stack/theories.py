@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32
 
-from decoder.search.jit import INFINITY, inline, kernel, lesser
+from decoder.search.path import INFINITY
 from decoder.search.stack.tree import NO_HMM
 from decoder.search.stack.window import BLOCK, DETAILED, Window
+from decoder.support.kernels import inline, kernel, lesser
 
 WIDTH = BLOCK  # the most times that one theory spans; equal, so that dropping blocks moves no column
 FREE, WAITING, EXTENDED = range(3)
@@ -70,7 +71,7 @@ def column(time: int) -> int:
     return time & (WIDTH - 1)
 
 
-@kernel
+@kernel(allocates=False)
 def suspension_time(end: int) -> int:
     """When a pending phone goes back on the stack: on a grid, so that rivals meet and can be covered."""
     return (end + _PENDING_FRAMES + BLOCK - 1) // BLOCK * BLOCK
@@ -114,7 +115,7 @@ def appraise(theory: np.record, window: Window, match: int) -> bool:
     return first < end
 
 
-@kernel
+@kernel(allocates=False)
 def earliest_group(stack: Stack, window: Window, group_frames: int) -> int:
     """Prune the stack, and list in `chosen` the theories that exit first. Returns how many they are."""
     theories = stack.theories[: stack.status[0].num_slots]
@@ -135,7 +136,7 @@ def earliest_group(stack: Stack, window: Window, group_frames: int) -> int:
     return count
 
 
-@kernel
+@kernel(allocates=False)
 def push(stack: Stack, window: Window) -> None:
     """Move `found` onto the stack, which must have that many slots that were never used."""
     status, theories, buckets = stack.status[0], stack.theories, stack.buckets

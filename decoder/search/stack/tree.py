@@ -5,6 +5,7 @@ gives a node the left diphone of its own phone. The detailed match gives it the 
 whose right context the node supplies; so a word's last phone stays pending until the next word begins.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -62,3 +63,16 @@ class Pools(NamedTuple):
     num_columns: int
     first_member: np.ndarray  # [pools + 1] int32
     members: np.ndarray  # int32: columns
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledTree:
+    """What the compiler hands to the stack search, as it hands a graph to token passing."""
+
+    tree: Tree
+    pools: Pools
+    pdfs: np.ndarray  # the search reads pdf `pdfs[k]` from column k
+    words: tuple[str, ...]  # words[0] is ""
+    phones: tuple[str, ...]  # of each symbol
+    begins: tuple[int, ...]  # the `Boundary` that each symbol begins
+    straddles: bool  # whether a phone begins inside the HMM before its own, as with diphones

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32
 
-from decoder.search.jit import INFINITY, inline, kernel, lesser
+from decoder.search.path import INFINITY
 from decoder.search.stack.crossing import ENTRANCE, NEVER, UNTRACED, Trail, cross
 from decoder.search.stack.links import ORIGIN
 from decoder.search.stack.theories import WIDTH, Stack, may_use, set_cost, suspension_time
 from decoder.search.stack.tree import NO_HMM, ROOT, Tree
 from decoder.search.stack.window import DETAILED, FAST, Window, state_limit
+from decoder.support.kernels import inline, kernel, lesser
 
 _LAST_PHONE_FRAMES = 24  # the fast match hears this much of a last phone, which may be an endless pause
 
@@ -37,7 +38,7 @@ def close_ending(tree: Tree, ahead: LookAhead, ending: int) -> None:
         ahead.nodes[node], node = INFINITY, tree.nodes[node].parent
 
 
-@kernel
+@kernel(allocates=False)
 def walk(
     tree: Tree, window: Window, trail: Trail, stack: Stack, ahead: LookAhead, theory: np.record, match: int
 ) -> None:

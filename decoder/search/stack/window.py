@@ -10,9 +10,10 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy import float32
 
-from decoder.search.jit import INFINITY, UNLIMITED, inline, kernel, lesser
+from decoder.search.path import INFINITY, UNLIMITED
 from decoder.search.stack.pruning import StackPruning
 from decoder.search.stack.tree import Pools
+from decoder.support.kernels import inline, kernel, lesser
 
 BLOCK = 32
 
@@ -109,7 +110,7 @@ class ScoreCache:
         )
 
 
-@kernel
+@kernel(allocates=False)
 def _fill(
     block: np.ndarray, scores: np.ndarray, best: np.ndarray, first_member: np.ndarray, members: np.ndarray
 ) -> None:

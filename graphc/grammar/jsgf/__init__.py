@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from decoder.errors import GraphcError
-from decoder.files import PathLike
+from decoder.support.errors import GraphcError
+from decoder.support.files import PathLike
 from graphc.grammar.determinize import optimize
+from graphc.grammar.grammar import Grammar
 from graphc.grammar.jsgf.expand import MAX_UNROLL, expand_rules
 from graphc.grammar.jsgf.names import Library
 from graphc.grammar.jsgf.network import Network
 from graphc.grammar.jsgf.recursion import analyse_recursion
 from graphc.grammar.jsgf.tagger import build_tagger
-from graphc.grammar.model import Grammar
 from graphc.grammar.source import GrammarProblems, Source
 
 

@@ -2,9 +2,9 @@
 
 from collections import Counter
 
-from decoder.errors import GraphcError
-from decoder.tags import CALL, READ, ROOT_RULE
-from decoder.word_graph import EPSILON
+from decoder.graph.tags import CALL, READ, ROOT_RULE
+from decoder.graph.word_graph import EPSILON
+from decoder.support.errors import GraphcError
 from graphc.grammar.automaton import MAX_ARCS, Automaton
 from graphc.grammar.jsgf.network import Network
 from graphc.grammar.jsgf.recursion import Recursion

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from decoder.text import parse_number
+from decoder.support.text import parse_number
 
 
 class Token(NamedTuple):

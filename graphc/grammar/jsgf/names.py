@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from decoder.errors import GraphcError
-from decoder.files import PathLike
-from decoder.messages import some
+from decoder.support.errors import GraphcError
+from decoder.support.files import PathLike
+from decoder.support.messages import some
 from graphc.grammar.jsgf.parser import parse_file
 from graphc.grammar.jsgf.syntax import NULL, VOID, GrammarFile, Reference, Rule
 from graphc.grammar.source import MAX_PROBLEMS, Source

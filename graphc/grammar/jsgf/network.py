@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from decoder.errors import Location
-from decoder.tags import CALL, CLOSE_TAG, OPEN_TAG, READ, SKIP
+from decoder.graph.tags import CALL, CLOSE_TAG, OPEN_TAG, READ, SKIP
+from decoder.support.errors import Location
 from graphc.grammar.automaton import Symbols, word_symbols
 from graphc.grammar.jsgf.names import Library
 from graphc.grammar.jsgf.syntax import (

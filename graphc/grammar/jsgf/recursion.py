@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from decoder.errors import GraphcError, log
-from decoder.tags import CALL, READ, ROOT_RULE
-from decoder.word_graph import has_cycle
+from decoder.graph.tags import CALL, READ, ROOT_RULE
+from decoder.graph.word_graph import has_cycle
+from decoder.support.errors import GraphcError, log
 from graphc.grammar.automaton import cheapest_costs, reachable
 from graphc.grammar.jsgf.network import Network, NetworkArc
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from decoder.errors import GraphcError, Location
+from decoder.support.errors import GraphcError, Location
 from graphc.grammar.source import Source
 
 NULL, VOID = "NULL", "VOID"

@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from decoder.tags import CALL, READ, Tagger
-from decoder.word_graph import EPSILON
+from decoder.graph.tags import CALL, READ, Tagger
+from decoder.graph.word_graph import EPSILON
 from graphc.grammar.jsgf.network import Network, NetworkArc
 
 _FEW_ARCS = 16

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.jit import inline, kernel
-from graphc.progress import Advance
+from decoder.support.kernels import inline, kernel
+from graphc.jobs.progress import Advance
 
 ITERATIONS = 10
 MOST_PHONES_FOR_A_LETTER = 5

@@ -3,9 +3,9 @@
 from contextlib import suppress
 from pathlib import Path
 
-from decoder.archive import read_archive, write_archive
-from decoder.errors import GraphcError, log
-from decoder.files import cache_folder
+from decoder.support.archive import read_archive, write_archive
+from decoder.support.errors import GraphcError, log
+from decoder.support.files import cache_folder
 from graphc.lexicon.g2p.guesser import Guesser, train_guesser
 from graphc.lexicon.g2p.ngram import Trie
 from graphc.lexicon.lexicon import Lexicon

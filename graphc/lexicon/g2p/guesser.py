@@ -7,14 +7,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from decoder.errors import GraphcError
+from decoder.support.errors import GraphcError
+from graphc.jobs.progress import progress
 from graphc.lexicon.g2p.alignment import ITERATIONS, Graphone, align
 from graphc.lexicon.g2p.ngram import Trie, estimate
 from graphc.lexicon.g2p.search import search
 from graphc.lexicon.lexicon import Lexicon
 from graphc.lexicon.pronunciation import Pronunciation
 from graphc.lexicon.spelling import without_accents
-from graphc.progress import progress
 
 ORDER = 6
 LONGEST_WORD = 100  # letters, or phones

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphc.progress import Advance
+from graphc.jobs.progress import Advance
 
 # A little more smoothing than the usual estimates give makes for better guesses on held-out words.
 DISCOUNT_SCALE = 1.1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from decoder.jit import inline, kernel
+from decoder.support.kernels import inline, kernel
 from graphc.lexicon.g2p.ngram import Trie
 
 

@@ -1,0 +1,59 @@
+"""The settings that depend on how sharp a kind of model's scores are. Each kind brings its own."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from decoder.graph.metadata import Tuning
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """For rejection: turns log-likelihood ratios per frame into a fit from 0 to 1."""
+
+    switch_cost: float = 12.0  # paid by the garbage model for each change of state
+    even_at: float = 0.2  # the evidence at which the fit is one half
+    slope: float = 3.0
+    transition_cost: float = math.log(2)  # about what a frame of any path pays for HMM transitions, unscaled
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """What leaving the transcript costs the aligner, in natural-log units. Higher gives fewer flags."""
+
+    toll: float = 3.5  # for each frame of garbage
+    garbage: float = 45.0  # for each stretch of it
+    resumed: float = 10.0  # for going on with it after a pause
+    skip: float = 25.0  # for each stretch of text left out
+    skipped_word: float = 0.25  # so that of two equal places, the nearer is taken
+    misfit: float = 70.0  # a strict path stands unless it falls this far behind garbage somewhere
+
+    wary_toll: float = 2.75  # when seeking in much text, where something always beats the usual toll
+    evidence: float = 650.0  # how far a run of words must beat that, to be built upon
+
+    beam: float = 150.0
+    wide_beam: float = 1000.0  # a path that waits in garbage lags those that find chance matches
+
+
+# A decoder's weights hold back wrong words. In alignment the words are known, and only pauses need weighing.
+_ALIGNMENT_WEIGHTS = {
+    "transition_scale": 1.0,
+    "lm_weight": 10.0,
+    "word_penalty": 0.0,
+    "silence_probability": 0.05,
+    "noise_probability": 1e-4,
+}
+
+
+@dataclass(frozen=True)
+class Defaults:
+    """As they stand, they suit the log-likelihoods of Gaussians at 100 frames a second."""
+
+    tuning: Tuning = field(default_factory=Tuning)
+    calibration: Calibration = field(default_factory=Calibration)
+    tolerance: Tolerance = field(default_factory=Tolerance)
+    alignment_weights: Mapping[str, float] = field(default_factory=_ALIGNMENT_WEIGHTS.copy)  # over `tuning`
+
+
+# For scores that a user brings, the garbage model is just the best column of each frame.
+BEST_COLUMN = Calibration(switch_cost=0.0, even_at=-2.0, slope=3.0, transition_cost=0.0)

@@ -1,0 +1,1 @@
+"""Gaussian mixture models: cepstra, their scores, and our own model file."""

@@ -1,0 +1,158 @@
+"""A Gaussian model behind the acoustic protocol, and our own file format for it.
+
+Kernels are imported where they are used, so that loading a model does not import Numba.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from decoder.acoustic.defaults import Defaults
+from decoder.acoustic.gaussian.front_end import FrontEnd
+from decoder.acoustic.gaussian.mixtures import GaussianMixtures
+from decoder.acoustic.listener import Analyser, Listener
+from decoder.acoustic.model import AcousticModel, Recording, Scorer
+from decoder.acoustic.units import Units
+from decoder.graph.metadata import Tuning
+from decoder.support.archive import read_archive, write_archive
+from decoder.support.errors import GraphcError
+from decoder.support.files import PathLike
+
+FORMAT_VERSION = 1
+_NORMALIZED = "normalized."
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianModel(AcousticModel):
+    front_end: FrontEnd
+    mixtures: GaussianMixtures = field(repr=False)
+    # From speaker-adaptive training: the same pdfs, for features from which the speaker has been taken out.
+    normalized_mixtures: GaussianMixtures | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        self.units.validate()
+        for mixtures in filter(None, (self.mixtures, self.normalized_mixtures)):
+            if self.units.num_pdfs != mixtures.num_pdfs:
+                raise GraphcError(
+                    f"the model has {self.units.num_pdfs} pdfs but {mixtures.num_pdfs} mixtures"
+                )
+            if self.front_end.dimension != mixtures.dimension:
+                raise GraphcError(
+                    f"the model's front end makes {self.front_end.dimension} features, "
+                    f"but its Gaussians have {mixtures.dimension} dimensions"
+                )
+
+    @cached_property
+    def defaults(self) -> Defaults:
+        """A model overrides the usual weights under "tuning" in its metadata."""
+        rate, shift = self.front_end.sample_rate, self.front_end.frame_shift
+        frame_rate = rate / shift if rate % shift else rate // shift
+        try:
+            return Defaults(
+                Tuning().overridden({**self.metadata.get("tuning", {}), "frame_rate": frame_rate})
+            )
+        except (GraphcError, TypeError) as error:
+            raise GraphcError(f"the decoding defaults of {self.title} are damaged: {error}") from None
+
+    @property
+    def sample_rate(self) -> int:
+        return self.front_end.sample_rate
+
+    @property
+    def time_offset(self) -> float:
+        """Windows overlap, so a boundary lies midway between their centres, not where the second begins."""
+        return round((self.front_end.frame_length - self.front_end.frame_shift) / 2 / self.sample_rate, 3)
+
+    def analyser(self) -> Analyser:
+        """It gives cepstra. Their mean depends on more than has been heard, so `hear` and `listen` go on."""
+        from decoder.acoustic.gaussian.cepstra import CepstraStream
+
+        return CepstraStream(self.front_end)
+
+    def hear(self, blocks: Iterable[np.ndarray], *, many_voices: bool = False) -> Recording:
+        front_end, stream, pieces, num_samples = self.front_end, self.analyser(), [], 0
+        for block in blocks:
+            pieces.append(stream.feed(block))
+            num_samples += len(block)
+        cepstra = np.concatenate([*pieces, stream.flush()])
+        means = front_end.local_means(cepstra) if many_voices else front_end.mean(cepstra)
+        return Recording(
+            frames=front_end.add_deltas(cepstra - means),
+            duration=num_samples / self.sample_rate,
+            quiet=~front_end.speech_frames(cepstra),
+            is_silent=not front_end.audible_frames(cepstra).any(),
+        )
+
+    def listen(self, sample_rate: int | None = None) -> Listener:
+        from decoder.acoustic.gaussian.listener import CepstralListener
+
+        return CepstralListener(self.front_end, self.frame_rate, sample_rate)
+
+    def scorer(self, pdfs: np.ndarray) -> Scorer:
+        from decoder.acoustic.gaussian.scorer import MixtureScorer
+
+        return MixtureScorer(self.mixtures, pdfs).score
+
+    def parameters(self) -> Iterator[bytes | memoryview]:
+        yield repr(self.front_end).encode()
+        for array in self.mixtures.arrays().values():
+            yield np.ascontiguousarray(array).data
+
+    def facts(self) -> dict[str, Any]:
+        mixtures, front_end = self.mixtures, asdict(self.front_end)
+        codebooks, gaussians, dimension = mixtures.means.shape
+        # A continuous model pads its smaller codebooks with Gaussians that no pdf weighs.
+        weighed = np.zeros((codebooks, *mixtures.weights.shape[1:]), bool)
+        np.logical_or.at(weighed, mixtures.pdf_codebook, mixtures.weights > 0)
+        front_end["transform"] = list(np.shape(front_end["transform"])) if front_end["transform"] else None
+        sizes = {
+            "total": int(weighed.sum()),
+            "codebooks": codebooks,
+            "per_codebook": gaussians,
+            "streams": list(mixtures.stream_sizes),
+            "dimension": dimension,
+        }
+        return {"gaussians": sizes, "front_end": front_end}
+
+    def save(self, path: PathLike) -> None:
+        """Write one file that `load_model` reads. The same model always gives the same bytes."""
+        units, arrays = self.units.to_archive()
+        arrays |= self.mixtures.arrays()
+        if self.normalized_mixtures:
+            arrays |= self.normalized_mixtures.arrays(_NORMALIZED)
+        contents = {
+            "name": self.name,
+            "front_end": asdict(self.front_end),
+            "units": units,
+            "stream_sizes": self.mixtures.stream_sizes,
+            "metadata": dict(self.metadata),
+        }
+        write_archive(path, "model", FORMAT_VERSION, contents, arrays)
+
+
+def gaussians_of(model: AcousticModel, work: str) -> GaussianModel:
+    """For `work` that only Gaussians allow, such as "adaptation"."""
+    if not isinstance(model, GaussianModel):
+        raise GraphcError(f"{work} needs a Gaussian model, and {model.title} is of another kind")
+    return model
+
+
+def read_model_file(path: Path) -> GaussianModel:
+    with read_archive(path, "model", FORMAT_VERSION) as archive:
+        contents, arrays = archive.metadata, archive.arrays
+        streams = tuple(contents["stream_sizes"])
+        return GaussianModel(
+            name=str(contents["name"]),
+            location=str(path.resolve()),
+            front_end=FrontEnd.from_settings(contents["front_end"]),
+            units=Units.from_archive(contents["units"], arrays),
+            mixtures=GaussianMixtures.from_arrays(arrays, streams),
+            metadata=dict(contents["metadata"]),
+            normalized_mixtures=GaussianMixtures.from_arrays(arrays, streams, _NORMALIZED)
+            if f"{_NORMALIZED}means" in arrays
+            else None,
+        )

@@ -1,0 +1,50 @@
+"""Scores for a search, a block of frames at a time."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder.acoustic.load import load_model
+from decoder.acoustic.model import AcousticModel, Scorer
+from decoder.audio.reading import audio_blocks
+from decoder.support.files import PathLike
+
+BLOCK_FRAMES = 128  # long enough to repay loading the Gaussians, short enough to stay in cache
+NO_PDFS = np.empty(0, np.int32)
+
+
+class Scores(NamedTuple):
+    """Log-likelihoods of a block of frames."""
+
+    for_search: np.ndarray  # column k is for the k-th pdf asked for; spare columns may follow
+    for_garbage: np.ndarray  # for a `GarbageLoop`; it has no columns unless asked for
+
+
+class BlockScorer:
+    """Scores the pdfs of a search, and those of the garbage model in the same pass.
+
+    `scorer_for` is a model's `scorer`, or `column_scorer` if the frames are scores already.
+    """
+
+    def __init__(
+        self, scorer_for: Callable[[np.ndarray], Scorer], pdfs: np.ndarray, garbage_pdfs: np.ndarray = NO_PDFS
+    ) -> None:
+        columns = np.concatenate([pdfs, np.setdiff1d(garbage_pdfs, pdfs)])
+        self._score, self._garbage = scorer_for(columns), np.flatnonzero(np.isin(columns, garbage_pdfs))
+
+    def __call__(self, frames: np.ndarray) -> Scores:
+        scores = self._score(frames)
+        return Scores(scores, scores.take(self._garbage, axis=1))
+
+
+def log_likelihoods(audio: PathLike, model: AcousticModel | PathLike | None = None) -> np.ndarray:
+    """[frames, pdfs]: every pdf of the model on every frame of a recording."""
+    model = load_model(model)
+    return model.scorer(np.arange(model.units.num_pdfs))(
+        model.hear(audio_blocks(audio, model.sample_rate)).frames
+    )
+
+
+def in_blocks(frames: np.ndarray) -> Iterator[np.ndarray]:
+    return (frames[start : start + BLOCK_FRAMES] for start in range(0, len(frames), BLOCK_FRAMES))

@@ -1,0 +1,205 @@
+"""The compiled graph: flat arrays, labels and the file format."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from decoder.graph.columns import checked_matrix, take_columns
+from decoder.graph.metadata import GraphMetadata
+from decoder.graph.tags import Tagger
+from decoder.graph.word_graph import WordGraph, arc_sources
+from decoder.support.archive import read_archive, write_archive
+from decoder.support.files import PathLike
+from decoder.support.notebook import notebook_picture
+
+FORMAT_VERSION = 1
+
+# A state emits one pdf, and its self-loop is implicit. `column` is that pdf's column in the scores;
+# in a non-emitting state it is the state's depth instead, which rises along every epsilon arc.
+# A state's arcs into emitting states come first, then its epsilon arcs.
+STATE = np.dtype([("first_arc", "<u4"), ("first_epsilon", "<u4"), ("column", "<u4"), ("loop_cost", "<f4")])
+
+# `column` repeats the target's, so that an arc can be pruned without visiting its target.
+# `output` is word << BOUNDARY_BITS | boundary.
+ARC = np.dtype([("target", "<u4"), ("column", "<u4"), ("cost", "<f4"), ("output", "<i4")])
+
+# An arc as OpenFst has it, from which graphs are laid out.
+FST_ARC = np.dtype([("input", "<i4"), ("output", "<i4"), ("cost", "<f4"), ("target", "<i4")])
+
+# An HMM state. Label 0 is that of the non-emitting states.
+LABEL = np.dtype([("phone", "<i4"), ("topology", "<i4"), ("state", "<i4"), ("pdf", "<i4")])
+
+BOUNDARY_BITS = 2
+BOUNDARY_MASK = (1 << BOUNDARY_BITS) - 1
+LARGEST_COST = 1e30
+_MOST_PDFS = 2**31 - 1
+
+_RECORDS = {"states": STATE, "arcs": ARC, "labels": LABEL}
+_VECTORS = {"final_cost": np.dtype("<f4"), "state_label": np.dtype("<i4"), "pdfs": np.dtype("<i4")}
+
+
+class Boundary(IntEnum):
+    """What begins on an arc. Optimization moves word labels but never these, so they give true times."""
+
+    NONE = 0
+    PHONE = 1
+    WORD = 2
+    PAUSE = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Graph:
+    """HCLG. It is read-only, so any number of threads can search one. State 0 is the start."""
+
+    states: np.ndarray  # [states + 1] of STATE; the last one only ends the arcs
+    arcs: np.ndarray  # of ARC
+    final_cost: np.ndarray  # [states] float32; inf where no sentence ends
+    state_label: np.ndarray  # [states] int32: index into `labels`
+    labels: np.ndarray  # of LABEL
+    pdfs: np.ndarray  # int32: the pdfs in use; the search reads pdf `pdfs[k]` from column k
+    num_pdfs: int  # the width of a full score matrix
+    words: tuple[str, ...]  # words[0] is ""
+    phones: tuple[str, ...] = ()
+    grammar: WordGraph | None = None  # G, for rescoring and drawing
+    tagger: Tagger | None = None
+    metadata: GraphMetadata = field(default_factory=GraphMetadata)
+
+    def __post_init__(self) -> None:
+        for name, dtype in (_RECORDS | _VECTORS).items():
+            array = getattr(self, name)
+            if array.dtype != dtype or array.ndim != 1 or not array.flags.c_contiguous:
+                raise ValueError(f"{name} has the wrong type")
+            array.flags.writeable = False
+        _check_indices(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()
+
+    @property
+    def num_states(self) -> int:
+        return len(self.final_cost)
+
+    @property
+    def num_arcs(self) -> int:
+        """Self-loops are implicit, and not counted."""
+        return len(self.arcs)
+
+    @property
+    def lm_weight(self) -> float:
+        """The factor by which grammar costs were scaled against acoustic ones."""
+        return float(self.metadata.tuning.lm_weight)
+
+    @cached_property
+    def num_non_emitting(self) -> int:
+        return int(np.count_nonzero(self.state_label == 0))
+
+    def sources(self) -> np.ndarray:
+        """The state that each arc leaves."""
+        return arc_sources(self.states["first_arc"])
+
+    def pdf_names(self) -> list[str]:
+        """One for each column of the scores. A model's pdf 412 is AE.2/412 if it serves AE's second state."""
+        given = self.phones if self.metadata.context == "ctc" else self.metadata.pdf_names
+        if len(given) == self.num_pdfs:
+            return list(given)
+        names = [f"unused/{pdf}" for pdf in range(self.num_pdfs)]
+        for phone, _, state, pdf in self.labels[:0:-1].tolist():
+            names[pdf] = f"{self.phones[phone] if self.phones else 'state'}.{state + 1}/{pdf}"
+        return names
+
+    def select_columns(self, scores: np.ndarray) -> np.ndarray:
+        """From log-likelihoods of all pdfs, [frames, num_pdfs], take the columns that the search reads."""
+        return take_columns(checked_matrix(scores, self.num_pdfs), self.pdfs)
+
+    def save(self, path: PathLike) -> None:
+        arrays = {name: getattr(self, name).view("<u4") for name in _RECORDS}
+        arrays |= {name: getattr(self, name) for name in _VECTORS}
+        header = {
+            "num_pdfs": self.num_pdfs,
+            "words": self.words,
+            "phones": self.phones,
+            "about": self.metadata.to_json(),
+        }
+        if self.grammar is not None:
+            arrays |= {f"grammar.{name}": array for name, array in self.grammar.arrays().items()}
+        if self.tagger is not None:
+            header["tagger"], tagger_arrays = self.tagger.to_archive()
+            arrays |= {f"tagger.{name}": array for name, array in tagger_arrays.items()}
+        write_archive(path, "graph", FORMAT_VERSION, header, arrays)
+
+    def __repr__(self) -> str:
+        return f"<Graph: {self.num_states:,} states, {self.num_arcs:,} arcs, {len(self.words) - 1:,} words>"
+
+    def _repr_svg_(self) -> str | None:
+        return notebook_picture(self)
+
+
+def load_graph(path: PathLike) -> Graph:
+    """Map a graph file into memory, checking its checksum and every index."""
+    with read_archive(path, "graph", FORMAT_VERSION) as archive:
+        header, arrays = archive.metadata, archive.arrays
+
+        def part(prefix: str) -> dict[str, np.ndarray]:
+            return {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
+
+        words, phones = tuple(header["words"]), tuple(header["phones"])
+        if not all(isinstance(name, str) for name in words + phones):
+            raise ValueError("a word or phone is not text")
+        return Graph(
+            **{name: arrays[name].view(dtype) for name, dtype in _RECORDS.items()},
+            **{name: arrays[name] for name in _VECTORS},
+            num_pdfs=int(header["num_pdfs"]),
+            words=words,
+            phones=phones,
+            grammar=WordGraph.from_arrays(words, part("grammar.")) if part("grammar.") else None,
+            tagger=Tagger.from_archive(header["tagger"], part("tagger.")) if "tagger" in header else None,
+            metadata=GraphMetadata.from_json(header["about"]),
+        )
+
+
+def _check_indices(graph: Graph) -> None:
+    """Everything that the kernels take on trust."""
+
+    def require(holds: Any, what: str) -> None:
+        if not np.all(holds):
+            raise ValueError(what)
+
+    def within(values: np.ndarray, limit: int) -> bool:
+        as_unsigned = values.view(np.uint32)  # so that a negative value is too large
+        return not len(values) or int(as_unsigned.max()) < min(limit, 2**31)
+
+    states, arcs, labels, count = graph.states, graph.arcs, graph.labels, graph.num_states
+    require(0 < count == len(states) - 1 == len(graph.state_label), "the state tables disagree")
+    first, middle, end = states["first_arc"][:-1], states["first_epsilon"][:-1], states["first_arc"][1:]
+    require(first[0] == 0 and end[-1] == len(arcs), "the arc table has the wrong length")
+    require((first <= middle) & (middle <= end), "a state's arcs are out of order")
+    require(within(arcs["target"], count), "an arc leads to no state")
+    require(within(arcs["output"], len(graph.words) << BOUNDARY_BITS), "an arc writes no known word")
+    require(within(graph.state_label, len(labels)) and graph.state_label[0] == 0, "a state has a bad label")
+    require(within(labels["phone"][1:], max(len(graph.phones), 1)), "a label has no known phone")
+    require(0 <= graph.num_pdfs <= _MOST_PDFS, "the number of pdfs is absurd")
+    for pdfs in (graph.pdfs, labels["pdf"][1:]):
+        require(within(pdfs, graph.num_pdfs), "a pdf is out of range")
+    require(np.abs(arcs["cost"]).max(initial=0) < LARGEST_COST, "an arc's cost is not finite")
+    for costs in (states["loop_cost"], graph.final_cost):
+        require(costs > -LARGEST_COST, "a cost is not a number")
+
+    silent, column = np.flatnonzero(graph.state_label == 0), states["column"][:-1].astype(np.int32)
+    require(within(depths := column[silent], count), "a non-emitting state has a bad depth")
+    column[silent] = 0
+    require(within(column, max(len(graph.pdfs), 1)), "a state reads no known pdf")
+    require(len(graph.pdfs) or len(silent) == count, "a state emits, but there are no pdfs")
+
+    # With depths complemented, one look-up gives each arc both its target's kind and its column.
+    column[silent] = ~depths
+    expected, owners = column[arcs["target"]], np.flatnonzero(middle < end)
+    counts = (end[owners] - middle[owners]).astype(np.int64)
+    epsilons = np.arange(counts.sum()) + np.repeat(middle[owners] + counts - np.cumsum(counts), counts)
+    require(expected[epsilons] < np.repeat(column[owners].clip(max=0), counts), "epsilon arcs go no deeper")
+    expected[epsilons] = ~expected[epsilons]
+    require(expected.min(initial=0) >= 0, "epsilon arcs are out of place")
+    require(expected.view(np.uint32) == arcs["column"], "an arc disagrees with its target")

@@ -1,0 +1,105 @@
+"""One sentence of any length: audio or scores go in by chunks, and words come out once they are certain."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from decoder.acoustic.listener import Listener
+from decoder.acoustic.model import AcousticModel, Scorer, column_scorer
+from decoder.acoustic.scoring import in_blocks
+from decoder.graph.columns import checked_matrix
+from decoder.recognition.result import Result
+from decoder.search.stack.search import StackSearch
+from decoder.search.stack.transcriber import Transcriber
+from decoder.search.stack.window import BLOCK
+from decoder.search.timing import Clock
+from decoder.search.words import Word
+from decoder.support.errors import GraphcError
+
+_LONGEST_PATIENCE = 1 << 31  # frames
+
+
+class StackStream:
+    """Made by `StackRecognizer.stream`. How input is chunked changes no word, and memory stays flat."""
+
+    def __init__(
+        self,
+        search: StackSearch,
+        transcriber: Transcriber,
+        model: AcousticModel,
+        pdfs: np.ndarray,
+        frame_rate: float,
+        sample_rate: int | None,
+        patience: float,
+    ) -> None:
+        if not patience > 0:
+            raise GraphcError(f"patience must be a positive number of seconds, not {patience}")
+        self._search, self._transcriber, self._model, self._pdfs = search, transcriber, model, pdfs
+        self._frame_rate, self._sample_rate = frame_rate, sample_rate
+        self._patience = math.ceil(min(patience * frame_rate, _LONGEST_PATIENCE))
+        self._audio: Listener | None = None
+        self._onset: int | None = None  # the frame at which speech first starts
+        self._finished = False
+
+    def feed(self, audio: bytes | np.ndarray) -> tuple[Word, ...]:
+        """Take mono audio: 16-bit PCM as bytes or integers, or floats from -1 to 1. Returns the new words."""
+        self._check(is_audio=True)
+        self._audio = self._audio or self._model.listen(self._sample_rate)
+        self._audio.feed(audio)
+        return self._drain(self._audio)
+
+    def feed_scores(self, scores: np.ndarray) -> tuple[Word, ...]:
+        """Take [frames, pdfs] log-likelihoods, or a CTC model's log-probabilities. Returns the new words."""
+        self._check(is_audio=False)
+        blocks = map(column_scorer(self._pdfs), in_blocks(checked_matrix(scores, self._model.units.num_pdfs)))
+        return tuple(word for block in blocks for word in self._advance(block))
+
+    def finish(self) -> Result:
+        """The words not yet returned and the cost of the whole, or "no_match" if no sentence ends here."""
+        self._check(is_audio=self._audio is not None)
+        self._finished, words = True, tuple[Word, ...]()
+        if self._audio:
+            self._audio.close()
+            words = self._drain(self._audio)
+        num_frames, rate = self._search.num_frames, self._frame_rate
+        end = self._audio.seconds if self._audio else num_frames / rate
+        if (outcome := self._search.finish()) is None:
+            return Result(status="no_match", end=end)
+        words += self._transcriber.words(outcome.steps, Clock(rate, self._start, end), num_frames)
+        return Result(words=words, cost=outcome.cost, end=end)
+
+    def _check(self, is_audio: bool) -> None:
+        if self._finished:
+            raise GraphcError("this stream is finished; ask the recogniser for a new one")
+        if (self._audio or self._search.num_frames) and is_audio != (self._audio is not None):
+            raise GraphcError("a stream takes either audio or scores, not both")
+
+    @property
+    def _start(self) -> float:
+        return (self._onset or 0) / self._frame_rate
+
+    @cached_property
+    def _scorer(self) -> Scorer:
+        return self._model.scorer(self._pdfs)
+
+    def _drain(self, audio: Listener) -> tuple[Word, ...]:
+        if self._onset is None and audio.find_onset():
+            self._onset = audio.position
+        words: list[Word] = []
+        while self._onset is not None and (frames := audio.next_step()) is not None:
+            words += self._advance(self._scorer(frames))
+        return tuple(words)
+
+    def _advance(self, scores: np.ndarray) -> Iterator[Word]:
+        """Seeking agreement can end a dispute, so it is done at fixed frames, however input is chunked."""
+        search, clock = self._search, Clock(self._frame_rate, self._start)
+        while len(scores):
+            room = BLOCK - search.num_frames % BLOCK
+            search.advance(scores[:room])
+            scores = scores[room:]
+            if not search.num_frames % BLOCK:
+                yield from self._transcriber.words(
+                    search.agreed_steps(self._patience), clock, search.num_frames
+                )

@@ -1,0 +1,120 @@
+"""Live decoding: audio goes in by chunks, and a result comes out at each endpoint."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from decoder.acoustic.listener import Listener
+from decoder.acoustic.model import AcousticModel
+from decoder.acoustic.scoring import NO_PDFS, BlockScorer
+from decoder.recognition.endpoints import Endpointing, speech_end
+from decoder.recognition.result import Result
+from decoder.recognition.utterance import UtteranceDecoder
+from decoder.search.path import Path
+from decoder.search.timing import Clock
+from decoder.support.errors import GraphcError
+
+
+class Adapter(Protocol):
+    def update(self, frames: np.ndarray, text: str) -> AcousticModel: ...
+
+
+class Stream:
+    """Made by `Recognizer.stream`. Each thread needs a stream of its own."""
+
+    def __init__(
+        self,
+        utterance: UtteranceDecoder,
+        live: Listener,
+        scorer: BlockScorer,
+        endpointing: Endpointing,
+        adapter: Adapter | None,
+    ) -> None:
+        self._utterance, self._live, self._scorer = utterance, live, scorer
+        self._endpointing, self._adapter = endpointing, adapter
+        self._start: int | None = None  # the first frame of the utterance under way
+        self._frames: list[np.ndarray] = []  # of that utterance, for the adapter
+        self._last_frames: np.ndarray | None = None
+        self._lesson: str | None = None  # the text of the last utterance, until the adapter has had it
+
+    def feed(self, audio: bytes | np.ndarray) -> list[Result]:
+        """Take mono audio: 16-bit PCM as bytes or integers, or floats from -1 to 1. Returns new results."""
+        self._live.feed(audio)
+        return list(self._drain())
+
+    def finish(self) -> list[Result]:
+        """End the stream, and with it any utterance under way."""
+        self._live.close()
+        return list(self._drain())
+
+    @property
+    def partial(self) -> str:
+        """The best guess at the utterance under way. Later audio may change any of it but `stable`."""
+        return self._text(self._utterance.search.best_path(final=False)) if self._start is not None else ""
+
+    @property
+    def stable(self) -> str:
+        """The words that begin this utterance whatever comes next, unless it ends as "no_match"."""
+        return self._text(self._utterance.search.stable_path()) if self._start is not None else ""
+
+    @property
+    def seconds(self) -> float:
+        """How much audio has been fed."""
+        return self._live.seconds
+
+    def correct(self, text: str) -> None:
+        """Tell the adapter what the last utterance really was."""
+        if self._last_frames is None:
+            raise GraphcError(
+                "there is nothing to correct: the stream needs an adapter, and a finished utterance"
+            )
+        self._lesson = text
+
+    def results(self, blocks: Iterable[np.ndarray]) -> Iterator[Result]:
+        """Run to the end on blocks from our audio readers."""
+        for block in blocks:
+            self._live.feed_converted(block)
+            yield from self._drain()
+        yield from self.finish()
+
+    def _drain(self) -> Iterator[Result]:
+        live, search = self._live, self._utterance.search
+        while self._start is not None or self._begin():
+            if (frames := live.next_step()) is None:
+                return
+            self._utterance.advance(self._scorer(frames))
+            if self._adapter:
+                self._frames.append(frames)
+            ended = live.exhausted or self._endpointing.reached(search, live.frame_rate)
+            if ended and (result := self._end()):
+                yield result
+
+    def _begin(self) -> bool:
+        if not self._live.find_onset():
+            return False
+        if self._adapter and self._lesson and self._last_frames is not None:
+            model, utterance = self._adapter.update(self._last_frames, self._lesson), self._utterance
+            garbage = model.garbage_pdfs if utterance.options.needs_lattice else NO_PDFS
+            self._scorer = BlockScorer(model.scorer, utterance.graph.pdfs, garbage)
+        self._start, self._frames, self._lesson = self._live.position, [], None
+        self._utterance.begin()
+        return True
+
+    def _end(self) -> Result | None:
+        """None if nothing but pauses was heard."""
+        live, search = self._live, self._utterance.search
+        start, self._start = (self._start or 0) / live.frame_rate, None
+        guess = search.best_path(final=False)
+        live.end_utterance(was_speech := guess is None or speech_end(guess.steps, guess.num_frames) > 0)
+        if not was_speech:
+            return None
+        end = self.seconds if live.exhausted else live.position / live.frame_rate
+        result = self._utterance.finish(Clock(live.frame_rate, start, end)) or Result(status="no_match")
+        if self._adapter:
+            self._last_frames, self._lesson = np.concatenate(self._frames), result.text
+        return replace(result, start=start, end=end)
+
+    def _text(self, path: Path | None) -> str:
+        return " ".join(self._utterance.graph.words[word] for word in path.words) if path else ""

@@ -1,0 +1,45 @@
+"""One utterance on its way from scores to a result. Files and streams both go through here."""
+
+from dataclasses import replace
+
+from decoder.acoustic.scoring import Scores
+from decoder.graph.graph import Graph
+from decoder.graph.tags import Tagger
+from decoder.recognition.options import DecodeOptions
+from decoder.recognition.result import Result
+from decoder.search.path import Detail, Path
+from decoder.search.timing import Clock, timed_words
+from decoder.search.token.search import TokenSearch
+
+
+class UtteranceDecoder:
+    """Plain one-best decoding. It is reused from one utterance to the next, by one thread at a time."""
+
+    def __init__(self, graph: Graph, options: DecodeOptions) -> None:
+        self.graph, self.options = graph, options
+        self.search = self._make_search(Detail.PHONES if options.phone_times else Detail.WORDS)
+
+    def _make_search(self, detail: Detail) -> TokenSearch:
+        return TokenSearch(self.graph, detail=detail)
+
+    def begin(self, widening: float = 1.0) -> None:
+        self.search.pruning = self.options.pruning(self.graph).widened(widening)
+        self.search.reset()
+
+    def advance(self, scores: Scores) -> None:
+        self.search.advance(scores.for_search)
+
+    def finish(self, clock: Clock) -> Result | None:
+        """None if no path ends in a final state."""
+        path = self.search.best_path()
+        return with_tags(self._result(path, clock), self.graph.tagger) if path else None
+
+    def _result(self, path: Path, clock: Clock) -> Result:
+        return Result(words=timed_words(self.graph, path, clock, self.search.detail), cost=path.cost)
+
+
+def with_tags(result: Result, tagger: Tagger | None) -> Result:
+    """Tags would drift like word labels in the graph, so the words are parsed again instead."""
+    words = [word.word for word in result.words]
+    match = tagger.match(words) if tagger and result.status == "ok" else None
+    return replace(result, rule=match.rule, tags=match.tags) if match else result

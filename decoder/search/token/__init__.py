@@ -1,0 +1,1 @@
+"""Token passing: Viterbi beam search, frame by frame, on a compiled graph."""

@@ -1,0 +1,240 @@
+"""The steps of one frame of token passing: prune, follow epsilon arcs, emit.
+
+Tokens stay where they are from frame to frame, because nearly all of them take their self-loop.
+`slots[state]` is the index of a state's token, or VACANT.
+
+Whether a token survives is close to random, so a branch on it is mispredicted half the time. The
+loops therefore write every item and advance their count only for those that they keep.
+Indices are unsigned, which spares Numba's test for negative ones.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import float32, int32, uint32, uint64
+
+from decoder.search.path import INFINITY
+from decoder.support.kernels import inline, kernel, prefetch, select
+
+# `output` is that of the arc just taken, until the backpointer table has seen it.
+TOKEN = np.dtype([("state", "<u4"), ("cost", "<f4"), ("history", "<i4"), ("output", "<i4")], align=True)
+
+# An arc offered to its target, by the token at index `source`.
+MOVE = np.dtype([("source", "<u4"), ("arc", "<u4"), ("cost", "<f4"), ("history", "<i4")], align=True)
+
+# A row of the backpointer table. Row 0 is the root of all paths.
+ENTRY = np.dtype([("previous", "<i4"), ("frame", "<i4"), ("output", "<i4"), ("state", "<i4")], align=True)
+
+# Token costs are relative to `offset`, which keeps float32 precise however long the input is.
+STATUS = np.dtype(
+    [
+        ("frame", "<i8"),
+        ("num_tokens", "<i8"),
+        ("num_emitting", "<i8"),  # the first tokens; the rest are in non-emitting states
+        ("num_looping", "<i8"),  # those that have a `stay_cost`
+        ("num_moves", "<i8"),
+        ("num_entries", "<i8"),
+        ("detail", "<i8"),
+        ("max_active", "<i8"),
+        ("min_active", "<i8"),
+        ("beam", "<f8"),
+        ("offset", "<f8"),
+        ("best", "<f8"),
+    ],
+    align=True,
+)
+
+NOTHING = -1
+VACANT = uint32(2**32 - 1)
+BINS, BINS_PER_BEAM = 1024, 128
+ONE = uint64(1)
+
+
+class Workspace(NamedTuple):
+    status: np.ndarray  # one STATUS
+    tokens: np.ndarray  # of TOKEN, with room for every state
+    slots: np.ndarray  # [states] uint32
+    moves: np.ndarray  # of MOVE, with room for every arc
+    stay_costs: np.ndarray  # float32: each token's cost after its self-loop
+    chosen: np.ndarray  # uint32: scratch list of token indices
+    owners: np.ndarray  # uint32 zeros, with room for every arc
+    histogram: np.ndarray  # [BINS] int32
+    table: np.ndarray  # of ENTRY
+
+
+@kernel(allocates=False)
+def choose_beam(work: Workspace) -> float:
+    """Reconcile the beam with the largest and smallest numbers of tokens wanted."""
+    status, tokens, histogram = work.status[0], work.tokens, work.histogram
+    if status.num_tokens <= status.min_active:
+        return np.inf
+    best, scale = float32(status.best), float32(BINS_PER_BEAM / status.beam)
+    histogram[:] = 0
+    for i in range(uint64(status.num_tokens)):
+        position = (tokens[i].cost - best) * scale
+        histogram[uint32(position if position < BINS - 1 else float32(BINS - 1))] += 1
+    kept = 0
+    for bins in range(1, BINS):
+        kept += histogram[bins - 1]
+        if kept >= (status.max_active if bins < BINS_PER_BEAM else status.min_active):
+            return bins * status.beam / BINS_PER_BEAM
+    return np.inf
+
+
+@kernel(allocates=False)
+def prune(work: Workspace, beam: float) -> None:
+    """Close the ranks of the tokens inside the beam, and enter the arcs they took in the table."""
+    status, tokens, slots, chosen = work.status[0], work.tokens, work.slots, work.chosen
+    best, limit, detail = float32(status.best), float32(beam), int32(status.detail)
+    kept = noted = uint64(0)
+    for i in range(uint64(status.num_emitting)):
+        state, cost, history, output = (
+            tokens[i].state,
+            tokens[i].cost - best,
+            tokens[i].history,
+            tokens[i].output,
+        )
+        _place(tokens[kept], state, cost, history, output)
+        survives = cost < limit
+        slots[state] = select(survives, uint32(kept), VACANT)
+        chosen[noted] = kept
+        noted += uint64(survives & (output >= detail))
+        kept += uint64(survives)
+    for i in range(noted):
+        remember(work.table, status, tokens[chosen[i]], status.frame - 1)
+    if status.frame:  # before the first frame, the one token is in the non-emitting start state
+        status.num_tokens = status.num_emitting = kept
+    status.offset += best
+    status.best = 0.0
+
+
+@inline
+def remember(table: np.ndarray, status: np.record, token: np.record, frame: int) -> None:
+    entry = table[status.num_entries]
+    entry.previous, entry.frame, entry.output, entry.state = token.history, frame, token.output, token.state
+    token.history, token.output = status.num_entries, NOTHING
+    status.num_entries += 1
+
+
+@kernel(allocates=False)
+def follow_epsilons(states: np.ndarray, arcs: np.ndarray, work: Workspace, beam: float) -> None:
+    """Add tokens in non-emitting states. Going by depth expands each once, negative costs or not."""
+    status, tokens, moves, chosen = work.status[0], work.tokens, work.moves, work.chosen
+    count = uint64(0)
+    for i in range(uint64(status.num_emitting)):
+        state = tokens[i].state
+        chosen[count] = i
+        count += uint64(states[state].first_epsilon < states[state + ONE].first_arc)
+    status.num_moves, depth, limit = 0, -1, float32(beam)
+    while depth < len(states):
+        first = num_moves = uint64(status.num_moves)
+        for i in chosen[:count]:
+            token = tokens[i]
+            for a in range(states[token.state].first_epsilon, states[token.state + ONE].first_arc):
+                cost = token.cost + arcs[a].cost
+                _propose(moves[num_moves], i, a, cost, token.history)
+                num_moves += uint64(cost < limit)
+        status.num_moves = num_moves
+        recombine(states, arcs, work, first)
+        depth, count = _next_depth(states, work, depth)
+
+
+@inline
+def _next_depth(states: np.ndarray, work: Workspace, done: int) -> tuple[int, np.uint64]:
+    """Choose the shallowest non-emitting tokens that lie deeper than `done`. Their costs are settled."""
+    status, tokens = work.status[0], work.tokens
+    waiting = range(uint64(status.num_emitting), uint64(status.num_tokens))
+    depth, count = len(states), uint64(0)
+    for i in waiting:
+        own = int(states[tokens[i].state].column)
+        depth = min(depth, own if own > done else depth)
+    for i in waiting:
+        work.chosen[count] = i
+        count += uint64(states[tokens[i].state].column == depth)
+    for i in work.chosen[:count]:
+        if tokens[i].output >= status.detail:
+            remember(work.table, status, tokens[i], status.frame)
+    return depth, count
+
+
+@kernel(allocates=False)
+def emit(states: np.ndarray, arcs: np.ndarray, work: Workspace, scores: np.ndarray, beam: float) -> None:
+    """Consume a frame: every token takes its self-loop and offers its arcs to their targets."""
+    status, tokens = work.status[0], work.tokens
+    best = price_self_loops(states, work, scores)
+    offer_arcs(states, arcs, work, scores, best + float32(beam))
+    for i in range(uint64(status.num_emitting)):
+        tokens[i].cost = work.stay_costs[i]
+    for i in range(uint64(status.num_emitting), uint64(status.num_tokens)):
+        work.slots[tokens[i].state] = VACANT
+    status.num_tokens = status.num_looping = status.num_emitting
+    status.best = min(best, recombine(states, arcs, work, uint64(0)))
+    status.num_emitting = status.num_tokens
+    status.frame += 1
+
+
+@inline
+def price_self_loops(states: np.ndarray, work: Workspace, scores: np.ndarray) -> np.float32:
+    """Fill `stay_costs`. Their best, which is returned, sets the beam before any arc is looked at."""
+    tokens, stay_costs, best = work.tokens, work.stay_costs, INFINITY
+    for i in range(uint64(work.status[0].num_emitting)):
+        state = states[tokens[i].state]
+        stay_costs[i] = cost = tokens[i].cost + state.loop_cost - scores[state.column]
+        best = min(best, cost)
+    return best
+
+
+@inline
+def offer_arcs(
+    states: np.ndarray, arcs: np.ndarray, work: Workspace, scores: np.ndarray, limit: float32
+) -> None:
+    """One loop over the emitting arcs of all tokens, since a short loop for each would mostly mispredict.
+
+    The arcs are counted off in a row. `owners` marks where each token's run begins, and is 0 elsewhere.
+    """
+    tokens, moves, owners, shifts = work.tokens, work.moves, work.owners, work.chosen
+    total = uint32(0)
+    for i in range(uint64(work.status[0].num_tokens)):
+        first, end = states[tokens[i].state].first_arc, states[tokens[i].state].first_epsilon
+        prefetch(arcs, first)
+        owners[total], shifts[i] = i, first - total
+        total = uint32(total + end - first)
+    count, owner = uint64(0), uint32(0)
+    for place in range(total):
+        owner, owners[place] = max(owner, owners[place]), 0
+        a = uint32(place + shifts[owner])
+        cost = tokens[owner].cost + arcs[a].cost - scores[arcs[a].column]
+        _propose(moves[count], owner, a, cost, tokens[owner].history)
+        count += uint64(cost < limit)
+    owners[total], work.status[0].num_moves = 0, count
+
+
+@inline
+def _place(token: np.record, state: int, cost: float, history: int, output: int) -> None:
+    token.state, token.cost, token.history, token.output = state, cost, history, output
+
+
+@inline
+def _propose(move: np.record, source: Any, arc: Any, cost: float, history: int) -> None:
+    move.source, move.arc, move.cost, move.history = source, arc, cost, history
+
+
+@kernel(allocates=False)
+def recombine(states: np.ndarray, arcs: np.ndarray, work: Workspace, first_move: np.uint64) -> np.float32:
+    """Give each move's target a token, keeping the cheaper where it has one. Returns the best cost."""
+    status, tokens, slots, moves = work.status[0], work.tokens, work.slots, work.moves
+    count, best = uint64(status.num_tokens), INFINITY
+    for m in range(first_move, uint64(status.num_moves)):
+        move = moves[m]
+        arc = arcs[move.arc]
+        target, cost = arc.target, move.cost
+        tokens[count].cost = INFINITY
+        slot = min(uint64(slots[target]), count)
+        slots[target] = slot
+        prefetch(states, target)
+        count += uint64(slot == count)
+        winner = select(cost < tokens[slot].cost, slot, count)  # a loser lands just past the live tokens
+        _place(tokens[winner], target, cost, move.history, arc.output)
+        best = min(best, cost)
+    status.num_tokens = count
+    return best

@@ -1,0 +1,1 @@
+"""Recordings on disk, their transcripts and speakers, and error rates."""

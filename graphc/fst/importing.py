@@ -1,0 +1,44 @@
+"""A graph from any weighted transducer, such as one built with pynini or by Kaldi."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pynini
+
+from decoder.graph.graph import BOUNDARY_BITS, LABEL, Boundary, Graph
+from decoder.graph.layout import lay_out
+from decoder.support.errors import GraphcError
+from graphc.fst.algebra import from_pynini
+from graphc.fst.arrays import ArrayFst, split_by_incoming_label
+
+
+def graph_from_fst(fst: pynini.Fst, words: Sequence[str], num_pdfs: int) -> Graph:
+    """An input label is a pdf plus one, an output label is an index into `words`, and 0 is epsilon.
+
+    Such a transducer marks no boundaries, so each word is timed from its label to the next.
+    """
+    if fst.arc_type() != "standard" or fst.start() < 0 or not fst.verify():
+        raise GraphcError("the transducer must be well-formed, with standard arcs and a start state")
+    arrays = from_pynini(fst.copy().set_input_symbols(None).set_output_symbols(None))
+    for side, limit in ("input", num_pdfs), ("output", len(words) - 1):
+        if (highest := arrays.arcs[side].max(initial=0)) > limit:
+            raise GraphcError(f"the transducer has the {side} label {highest}, but they end at {limit}")
+    usable = arrays.arcs["cost"] < np.inf
+    arrays = ArrayFst.from_arcs(
+        arrays.start, arrays.sources()[usable], arrays.arcs[usable], arrays.final_cost
+    )
+    split = split_by_incoming_label(arrays)
+    written = split.arcs["output"]
+    split.arcs["output"] = written << BOUNDARY_BITS | np.where(written, Boundary.WORD, Boundary.NONE)
+    labels = np.zeros(num_pdfs + 1, LABEL)
+    labels["pdf"][1:] = np.arange(num_pdfs)
+    no_loops = np.full(len(labels), np.inf, np.float32)  # its self-loops stay ordinary arcs
+    return lay_out(
+        split.first_arc,
+        split.arcs,
+        split.final_cost,
+        no_loops,
+        labels,
+        num_pdfs=num_pdfs,
+        words=("", *words[1:]),
+    )

@@ -1,0 +1,1 @@
+"""Running work: threads, executors and clusters, progress bars and Ctrl-C."""

@@ -1,0 +1,104 @@
+"""How words are said in one model's units: looked up, spelled out in letters, or guessed."""
+
+import re
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+from decoder.acoustic.units import Units
+from decoder.support.errors import log
+from decoder.support.files import PathLike
+from decoder.support.messages import some
+from graphc.grammar.grammar import Grammar
+from graphc.grammar.phrases import PHONE_LOOP
+from graphc.lexicon.dictionary import Dictionary
+from graphc.lexicon.lexicon import DEFAULT_LEXICON, Lexicon, Probabilities, load_lexicon
+from graphc.lexicon.pronunciation import Pronunciation
+from graphc.lexicon.spelling import spell
+from graphc.lexicon.unknown import Guess, describe_guesses, unknown_words_error
+
+_PLAIN_WORD = re.compile(r"[^\W\d][\w'.-]*")  # one that a dictionary line can hold as a phone
+
+
+class Pronouncer:
+    """With no `sources`, it uses the model's own dictionary, if `own_dictionary` gives one, or else en-us."""
+
+    def __init__(
+        self,
+        units: Units,
+        sources: Lexicon | PathLike | Sequence[PathLike] = (),
+        probabilities: Probabilities = "best",
+        g2p: bool = False,
+        own_dictionary: Callable[[], str | None] | None = None,
+    ) -> None:
+        self.units, self.g2p = units, g2p
+        self._sources, self._probabilities, self._own_dictionary = sources, probabilities, own_dictionary
+        self._phone_set = frozenset(units.phones)
+
+    @cached_property
+    def lexicon(self) -> Lexicon:
+        """In the units' own phones. Whole words and letters need no dictionary, and get an empty one."""
+        sources, phones = self._sources, self.units.phones
+        if isinstance(sources, Lexicon):
+            return sources.fitted_to(phones)
+        if self.units.context == "word":
+            return Lexicon.from_dict({word: [word] for word in phones if _PLAIN_WORD.fullmatch(word)})
+        if not sources and self._own_dictionary and (text := self._own_dictionary()):
+            return Lexicon([Dictionary("the model's lexicon", text)], self._probabilities).fitted_to(phones)
+        if not sources and self._spells:
+            return Lexicon.from_dict({})
+        return load_lexicon(sources or DEFAULT_LEXICON, probabilities=self._probabilities).fitted_to(phones)
+
+    @cached_property
+    def _spells(self) -> bool:
+        """Whether the units are a network's letters, and not the phones of ARPAbet or the IPA."""
+        tokens = {token.rstrip("012") for token in self.units.phones}
+        return bool(self.units.blank) and not ({"AH", "NG", "DH"} <= tokens or tokens & {"ɪ", "ʃ", "ɹ"})
+
+    def lookup(self, word: str) -> tuple[Pronunciation, ...]:
+        """From the lexicon; failing that as one of the model's fillers, or spelled in letter tokens."""
+        if self.units.context == "word" and word in self._phone_set:
+            return (Pronunciation((word,)),)
+        if found := self.lexicon.lookup(word):
+            return found
+        fillers = {"<sil>": self.units.silence, **self.units.noises}
+        if phone := next((phone for name, phone in fillers.items() if name.lower() == word.lower()), None):
+            return (Pronunciation((phone,)),)
+        if not self._spells:
+            return ()
+        spelled = [spell(part, self.units.phones) for part in word.split()]
+        letters = [(self.units.silence, *part.phones) for part in spelled if part]
+        return (Pronunciation(sum(letters, ())[1:]),) if letters and all(spelled) else ()
+
+    def guess(self, word: str) -> tuple[Pronunciation, ...]:
+        if self._spells or self.units.context == "word":
+            return ()
+        return self.lexicon.fit(self._guesser.guess(word))
+
+    @cached_property
+    def _guesser(self) -> Any:
+        from graphc.lexicon.g2p.cache import guesser_for
+
+        return guesser_for(self.lexicon)
+
+    def of_grammar(self, grammar: Grammar) -> list[tuple[Pronunciation, ...]]:
+        """For each word of the grammar, epsilon first. Only an n-gram model may lose words."""
+        words = grammar.acceptor.words[1:]
+        if (grammar.kind, grammar.name) == ("loop", PHONE_LOOP):
+            return [(), *((Pronunciation((phone,)),) for phone in words)]
+        found = {word: self.lookup(word) for word in words}
+        if self.g2p:
+            guessed = {word: guess for word in words if not found[word] and (guess := self.guess(word))}
+            if guessed:
+                guesses = [Guess(word, " ".join(guess[0].phones)) for word, guess in guessed.items()]
+                log.warning("%s", describe_guesses(guesses))
+            found |= guessed
+        unknown = [word for word in words if not found[word]]
+        if unknown and (grammar.kind != "arpa" or len(unknown) == len(words)):
+            raise unknown_words_error(unknown, self.lexicon, grammar.locations)
+        if unknown:
+            counts = f"{len(unknown):,} of {len(words):,}"
+            log.warning(
+                "%s: dropped %s words that the lexicon lacks: %s", grammar.name, counts, some(unknown, 5)
+            )
+        return [(), *found.values()]

@@ -1,0 +1,1 @@
+"""What `decode` runs: files, pipes, rescoring, and the stack search's compiler."""

@@ -1,0 +1,1 @@
+"""Compiling for the stack search, whose language model is asked and never compiled."""

@@ -1,0 +1,83 @@
+"""`StackRecognizer`: opening a language model, and compiling the tree of its words."""
+
+import os
+from typing import Any
+
+from decoder.graph.language_model import GrammarModel, LanguageModel
+from decoder.graph.word_graph import WordGraph
+from decoder.recognition.options import DecodeOptions
+from decoder.recognition.stack_recognizer import HistorySource, TreeRecognizer
+from decoder.search.stack.histories import AskedModel
+from decoder.support.errors import GraphcError
+from decoder.support.files import PathLike
+from graphc.grammar.arpa import read_arpa
+from graphc.grammar.grammar import Grammar
+from graphc.grammar.load import kind_of
+from graphc.grammar.phrases import PHONE_LOOP
+from graphc.grammar.source import Source
+from graphc.options import CompileOptions
+from graphc.recognition.pipe import PipeLanguageModel
+from graphc.recognition.sources import is_compiled
+from graphc.recognition.stack.compile import compile_tree
+from graphc.recognition.stack.ngram_histories import NgramHistories
+from graphc.target import Target
+
+
+class StackRecognizer(TreeRecognizer):
+    """Decodes with a language model that is never compiled: a path, a `Grammar` or a `LanguageModel`.
+
+    `beam` is in natural-log units; wider is slower and more accurate, and infinity is an exact search.
+    The other `options` are those of `CompileOptions`. Any number of threads can share a recogniser.
+    """
+
+    def __init__(
+        self,
+        language_model: LanguageModel | Grammar | PathLike,
+        *,
+        nbest: int = 0,
+        phone_times: bool = False,
+        beam: float | None = None,
+        **options: Any,
+    ) -> None:
+        decoding = DecodeOptions(beam=beam, nbest=nbest, phone_times=phone_times)
+        chosen = CompileOptions(**options)
+        chosen.warn_of_ignored("the stack search", ["link"])
+        target = chosen.target(model := chosen.acoustic_model())
+        if not model.has_fixed_pdfs:
+            raise GraphcError(
+                f"the stack search cannot use --phones with {target.units.context} units, since only a "
+                "graph says which columns their scores have; use monophones, a model or --search token"
+            )
+        source, grammar = _open(language_model, chosen, target)
+        pronunciations = chosen.pronouncer(target).of_grammar(grammar)
+        compiled = compile_tree(source.words, pronunciations, source.priors, target)
+        super().__init__(compiled, source, grammar.tagger, model, target.tuning, decoding)
+
+
+def _open(
+    given: LanguageModel | Grammar | PathLike, options: CompileOptions, target: Target
+) -> tuple[HistorySource, Grammar]:
+    """The model, and a grammar that has its words."""
+    source: HistorySource
+    if not isinstance(given, Grammar | str | os.PathLike):
+        name = given.name if isinstance(given, PipeLanguageModel) else f"the {type(given).__name__} object"
+        source = AskedModel(given, name)
+    elif not isinstance(given, Grammar) and (arpa := _arpa_source(given)) and not options.rules:
+        source, name = NgramHistories(read_arpa(arpa)), arpa.name
+    else:
+        grammar = options.grammar(given, target)
+        return AskedModel(GrammarModel(grammar.acceptor), grammar.name), grammar
+    options.warn_of_ignored(name, ["rules", "import_path", "unroll"])
+    # Like an n-gram model, it may have words that the lexicon lacks, which are dropped with a warning.
+    return source, Grammar(name, "arpa", WordGraph.from_arcs(source.words, [], [], [], [], [0]))
+
+
+def _arpa_source(path: PathLike) -> Source | None:
+    if is_compiled(path):
+        raise GraphcError(
+            "this file is already compiled; give the stack search a language model's source", path
+        )
+    if path == PHONE_LOOP:
+        return None
+    source = Source.read(path)
+    return source if kind_of(source.text) == "arpa" else None

@@ -1,0 +1,96 @@
+"""What a graph is compiled for: the units of a model, the pauses between words, and the weights."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from decoder.acoustic.model import AcousticModel
+from decoder.acoustic.units import Topology, Units
+from decoder.graph.metadata import GraphMetadata, Tuning
+from decoder.support.errors import GraphcError
+from graphc.grammar.grammar import Grammar
+from graphc.lexicon.alphabet import Alphabet
+from graphc.lexicon.silence import Pauses
+
+if TYPE_CHECKING:  # it imports Numba, which reading a grammar or drawing G does without
+    from graphc.context.expand import PhonesInContext
+
+Link = Literal["auto", "direct", "null"]
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    units: Units  # their transitions are already scaled
+    tuning: Tuning
+    pauses: Pauses
+    link: Link = "auto"  # whether non-emitting states stand between units
+    model: AcousticModel | None = None  # for the graph to record; training and aligning record none
+
+    @classmethod
+    def of(
+        cls, units: Units, tuning: Tuning, link: Link = "auto", model: AcousticModel | None = None
+    ) -> "Target":
+        if units.straddles:
+            _check_halves(units)
+        if (scale := tuning.transition_scale) != 1:
+            shapes = (Topology(t.entry**scale, t.transitions**scale, t.exit**scale) for t in units.topologies)
+            units = replace(units, topologies=tuple(shapes))
+        return cls(units, tuning, Pauses.of(units, tuning), link, model)
+
+    @property
+    def alphabet(self) -> Alphabet:
+        return Alphabet(self.units.phones)
+
+    def graph_fields(
+        self,
+        grammar: Grammar,
+        phones: "PhonesInContext",
+        labels: np.ndarray,
+        stages: Sequence[tuple[str, int, int]] = (),
+    ) -> dict[str, Any]:
+        """The fields of a `Graph` other than its states and arcs."""
+        model, num_pdfs = self.model, self.units.num_pdfs
+        pdf_names: Sequence[str] = ()
+        if model and model.has_fixed_pdfs:
+            pdf_names = model.pdf_names
+        elif model:
+            labels, names = labels.copy(), phones.pdf_names(self.units)
+            pdfs, labels["pdf"][1:] = np.unique(labels["pdf"][1:], return_inverse=True)
+            num_pdfs, pdf_names = len(pdfs), [names[pdf] for pdf in pdfs.tolist()]
+        metadata = GraphMetadata(
+            source=grammar.name,
+            kind=grammar.kind,
+            context=self.units.context,
+            tuning=self.tuning,
+            model=model.identity if model else None,
+            units=phones.census(),
+            pdf_names=pdf_names,
+            stages=stages,
+        )
+        return {
+            "labels": labels,
+            "num_pdfs": num_pdfs,
+            "words": grammar.acceptor.words,
+            "phones": self.units.phones,
+            "grammar": grammar.acceptor,
+            "tagger": grammar.tagger,
+            "metadata": metadata,
+        }
+
+
+def _check_halves(units: Units) -> None:
+    """A phone ends where a diphone passes from its first half to its second, so it must do so just once."""
+    for index in np.unique(units.hmm_topology[units.table]):
+        topology = units.topologies[index]
+        half = topology.num_states // 2
+        if (
+            topology.entry[half:].any()
+            or topology.exit[:half].any()
+            or topology.transitions[half:, :half].any()
+        ):
+            raise GraphcError(
+                "a diphone needs two or more states, must begin in their first half and end in their second, "
+                "and cannot go back; change the topology"
+            )

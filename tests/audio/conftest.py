@@ -1,0 +1,1 @@
+from acoustic.conftest import voice  # noqa: F401
