@@ -14,16 +14,16 @@ from decoder.search.stack.window import BLOCK, DETAILED, Window, state_limit
 from decoder.support.kernels import inline, kernel, lesser
 
 NEVER = UNTRACED = -1
-ENTRANCE = -1  # as a door: an HMM is entered by its own entry transitions, not resumed in one of its states
+ENTRANCE = -1  # in place of a state to resume in: the HMM is entered by its own entry transitions
 
 # One depth of the search. Times `first` to `end` of its row are worth going on from.
 LEVEL = np.dtype(
     [
         ("first", "<i4"),
         ("end", "<i4"),
-        ("room", "<f4"),  # how much can be added to the row before all of it is outside the beam
+        ("slack", "<f4"),  # the most that can be added to the row with some time still in the beam
         ("unfinished", "<f4"),  # the best cost still inside the HMM if time ran out, else inf
-        ("paid", "<f4"),  # the look-ahead that the row includes
+        ("look_ahead", "<f4"),  # the part of the word's cost that the row includes already
         ("node", "<i4"),
         ("next_child", "<i4"),
         ("left", "<i4"),
@@ -63,17 +63,38 @@ def cross(
     match: int,
     depth: int,
     hmm: int,
-    door: int,
-    toll: float32,
+    start_state: int,
+    entry_cost: float32,
     stop: int,
 ) -> None:
-    """Add `toll` to the input, and go on until every state is outside the beam, or until time `stop`."""
-    if hmm == NO_HMM or door != ENTRANCE or not tree.hmms[hmm].is_chain:
-        cross_any(tree, window, trail, match, depth, hmm, door, toll, stop)
-    elif match >= DETAILED:  # two copies, so that the fast match's is compiled without the tracing
-        _cross_chain(tree, window, trail, match, depth, hmm, toll, stop, True)
+    """Add `entry_cost` to the input, and go on until every state is outside the beam, or to time `stop`."""
+    if _is_usual(tree, hmm, start_state):
+        _cross_chain(tree, window, trail, match, depth, hmm, entry_cost, stop, False)
     else:
-        _cross_chain(tree, window, trail, match, depth, hmm, toll, stop, False)
+        cross_any(tree, window, trail, match, depth, hmm, start_state, entry_cost, stop)
+
+
+@inline
+def cross_and_trace(
+    tree: Tree,
+    window: Window,
+    trail: Trail,
+    depth: int,
+    hmm: int,
+    start_state: int,
+    entry_cost: float32,
+    stop: int,
+) -> None:
+    """Like `cross`, for the detailed match: it also notes when the best path to each exit entered."""
+    if _is_usual(tree, hmm, start_state):
+        _cross_chain(tree, window, trail, DETAILED, depth, hmm, entry_cost, stop, True)
+    else:
+        cross_any(tree, window, trail, DETAILED, depth, hmm, start_state, entry_cost, stop)
+
+
+@inline
+def _is_usual(tree: Tree, hmm: int, start_state: int) -> bool:
+    return hmm != NO_HMM and start_state == ENTRANCE and tree.hmms[hmm].is_chain != 0
 
 
 @inline
@@ -84,14 +105,14 @@ def _cross_chain(
     match: int,
     depth: int,
     hmm: int,
-    toll: float32,
+    entry_cost: float32,
     stop: int,
     traced: bool,
 ) -> None:
     """The usual three states, held in registers. Unsigned times spare Numba's test for negative indices."""
     arcs, scores = tree.transitions[tree.hmms[hmm].first_transition :], window.scores
     stay0, step0, stay1, step1 = arcs[0].cost, arcs[1].cost, arcs[2].cost, arcs[3].cost
-    stay2, leave, enter = arcs[4].cost, arcs[5].cost, arcs[6].cost + toll
+    stay2, leave, enter = arcs[4].cost, arcs[5].cost, arcs[6].cost + entry_cost
     rows, block = tree.rows[hmm], uint64(BLOCK)
     row0, row1, row2 = rows[0] * block, rows[1] * block, rows[2] * block
     entering, leaving = trail.cost[depth], trail.cost[depth + 1]
@@ -101,7 +122,7 @@ def _cross_chain(
     time, last_entry = uint64(trail.levels[depth].first), uint64(trail.levels[depth].end)
     cost0 = cost1 = cost2 = best = INFINITY
     from0 = from1 = from2 = end = uint64(0)
-    first, room = time + _ONE, -INFINITY
+    first, slack = time + _ONE, -INFINITY
     while time < uint64(stop):
         fresh = entering[time] + enter if time < last_entry else INFINITY
         if traced:
@@ -120,14 +141,14 @@ def _cross_chain(
         if traced:
             entered[time], crossed[time], link[time] = from2, NEVER, UNTRACED
         spare = limit - (cost2 + leave)
-        room = spare if spare > room else room
-        first = first if room > 0 else time + _ONE
+        slack = spare if spare > slack else slack
+        first = first if slack > 0 else time + _ONE
         end = time + _ONE if spare > 0 else end
         if time >= last_entry and not best < limit:
             best = INFINITY
             break
     below = trail.levels[depth + 1]
-    below.first, below.end, below.room, below.unfinished = min(first, end), end, room, best
+    below.first, below.end, below.slack, below.unfinished = min(first, end), end, slack, best
 
 
 @kernel(allocates=False)
@@ -138,20 +159,21 @@ def cross_any(
     match: int,
     depth: int,
     hmm: int,
-    door: int,
-    toll: float32,
+    start_state: int,
+    entry_cost: float32,
     stop: int,
 ) -> None:
     """Any topology. NO_HMM, which is pending at the start of an utterance, is crossed in no time."""
     above, below, tokens = trail.levels[depth], trail.levels[depth + 1], trail.tokens[0]
     below.first = below.end = 0
-    below.room, below.unfinished = -INFINITY, INFINITY
+    below.slack, below.unfinished = -INFINITY, INFINITY
     for token in tokens:
         token.cost = INFINITY
+    first = tokens[start_state]
     for time in range(above.first, above.end if hmm == NO_HMM else stop):
-        fresh = trail.cost[depth, time] + toll if time < above.end else INFINITY
-        if fresh < tokens[door].cost:
-            tokens[door].cost, tokens[door].entered, tokens[door].crossed = fresh, time, NEVER
+        fresh = trail.cost[depth, time] + entry_cost if time < above.end else INFINITY
+        if fresh < first.cost:
+            first.cost, first.entered, first.crossed = fresh, time, NEVER
         if hmm == NO_HMM:
             _leave(window, trail, match, depth + 1, time, tokens[ENTRANCE])
             continue
@@ -197,4 +219,4 @@ def _leave(window: Window, trail: Trail, match: int, depth: int, time: int, toke
     token.cost = INFINITY
     if spare > 0:
         level.first = level.first if level.end else time
-        level.end, level.room = time + 1, max(level.room, spare)
+        level.end, level.slack = time + 1, max(level.slack, spare)

@@ -7,14 +7,17 @@ prices those. Then, for each theory, the second pass shortens the list and the d
 from typing import NamedTuple
 
 import numpy as np
+from numba import int32
 from numpy import float32
 
 from decoder.search.path import INFINITY, UNLIMITED
 from decoder.search.stack.crossing import Trail, cross, cross_any
 from decoder.search.stack.links import FINISHED, SUSPENDED
+from decoder.search.stack.look_ahead import LookAhead, close_ending, open_ending
+from decoder.search.stack.successors import add_found, trace
 from decoder.search.stack.theories import Stack, appraise, column, may_use, set_cost, suspension_time
-from decoder.search.stack.tree import EDGE, NO_HMM, Tree
-from decoder.search.stack.walk import LookAhead, add_found, close_ending, open_ending, trace, walk
+from decoder.search.stack.tree import ANY_LEFT, EDGE, NO_HMM, Tree
+from decoder.search.stack.tree_search import detailed_match, fast_match
 from decoder.search.stack.window import DETAILED, FAST, FORCED, SHARED, Window, state_limit
 from decoder.support.kernels import inline, kernel, lesser
 
@@ -48,12 +51,12 @@ def first_pass(
         for time in range(level.first, level.end):
             handicaps[member] = lesser(trail.cost[1, time] - combined[time], handicaps[member])
 
-    level.first, level.end, level.room = first, end, -INFINITY
+    level.first, level.end, level.slack = first, end, -INFINITY
     for time in range(first, end):
         trail.cost[1, time] = combined[time]
-        level.room = max(level.room, state_limit(window, SHARED, time) - combined[time])
+        level.slack = max(level.slack, state_limit(window, SHARED, time) - combined[time])
     priors = LookAhead(tree.ending_prior, tree.node_prior)
-    walk(tree, window, trail, stack, priors, stack.theories[group[0]], SHARED)
+    fast_match(tree, window, trail, stack, priors, stack.theories[group[0]], int32(ANY_LEFT), SHARED)
     _prune_found(stack, window, SHARED)
 
 
@@ -98,7 +101,7 @@ def extend(
             if _may_survive(window, proposal, handicaps[member] + cost - tree.ending_prior[proposal.ending]):
                 open_ending(tree, ahead, proposal.ending, cost)
         kept = status.num_found
-        walk(tree, window, trail, stack, ahead, theory, FAST)
+        fast_match(tree, window, trail, stack, ahead, theory, tree.symbols[theory.pending].as_left, FAST)
 
         # The second pass's results become the short list, and are then discarded.
         for result in stack.found[kept : status.num_found]:
@@ -112,7 +115,7 @@ def extend(
         status.num_found = kept
 
         _load(window, trail, theory, DETAILED)
-        walk(tree, window, trail, stack, ahead, theory, DETAILED)
+        detailed_match(tree, window, trail, stack, ahead, theory)
         _close_all(tree, ahead, proposals, candidates.proposal[own.start : own.stop])
         if lingers:
             suspend(tree, window, trail, stack, slot, DETAILED)
@@ -149,12 +152,12 @@ def suspend(tree: Tree, window: Window, trail: Trail, stack: Stack, slot: int, m
         if hmm == NO_HMM or not may_use(theory, hmm) or _occurs(hmm, choices[:right]):
             continue
         _load(window, trail, theory, match)
-        cross_any(tree, window, trail, match, 0, hmm, theory.door, float32(0), time)
+        cross_any(tree, window, trail, match, 0, hmm, theory.hmm_state, float32(0), time)
         for state in range(tree.hmms[hmm].size if trail.levels[1].unfinished < INFINITY else 0):
             token = trail.tokens[0, state]
             if token.cost < state_limit(window, match, time):
                 new = add_found(stack, theory, time)
-                new.hmm, new.door, trail.levels[1].symbol = hmm, state, SUSPENDED
+                new.hmm, new.hmm_state, trail.levels[1].symbol = hmm, state, SUSPENDED
                 trail.entered[1, time], trail.crossed[1, time] = token.entered, token.crossed
                 set_cost(new, time, token.cost, trace(trail, stack, 1, time, 0))
 
@@ -169,7 +172,7 @@ def conclude(tree: Tree, window: Window, trail: Trail, stack: Stack, group: np.n
         if may_use(theory, hmm):
             _load(window, trail, theory, FORCED)
             cross_any(
-                tree, window, trail, FORCED, 0, hmm, theory.door, tree.final_cost[theory.junction], time
+                tree, window, trail, FORCED, 0, hmm, theory.hmm_state, tree.final_cost[theory.junction], time
             )
             if level.end == time + 1:
                 level.symbol = FINISHED
@@ -185,16 +188,16 @@ def _cross_pending(
     hmm = tree.diphones[theory.left, theory.pending] if theory.hmm == NO_HMM else theory.hmm
     stop = min(suspension_time(theory.end), stack.status[0].horizon)
     _load(window, trail, theory, match)
-    cross(tree, window, trail, match, 0, hmm, theory.door, float32(0), stop)
+    cross(tree, window, trail, match, 0, hmm, theory.hmm_state, float32(0), stop)
 
 
 @inline
 def _load(window: Window, trail: Trail, theory: np.record, match: int) -> None:
     level = trail.levels[0]
-    level.first, level.end, level.room = theory.first, theory.end, -INFINITY
+    level.first, level.end, level.slack = theory.first, theory.end, -INFINITY
     for time in range(theory.first, theory.end):
         trail.cost[0, time], trail.link[0, time] = theory.cost[column(time)], theory.link[column(time)]
-        level.room = max(level.room, state_limit(window, match, time) - trail.cost[0, time])
+        level.slack = max(level.slack, state_limit(window, match, time) - trail.cost[0, time])
 
 
 @kernel(allocates=False)

@@ -12,6 +12,7 @@ from decoder.search.path import INFINITY, checked_scores
 from decoder.search.stack import links, matches
 from decoder.search.stack.crossing import ENTRANCE, NEVER, Trail
 from decoder.search.stack.links import LINK, ORIGIN, SUSPENDED, Step
+from decoder.search.stack.look_ahead import LookAhead
 from decoder.search.stack.pruning import StackPruning
 from decoder.search.stack.scout import Scout
 from decoder.search.stack.theories import (
@@ -26,7 +27,6 @@ from decoder.search.stack.theories import (
     push,
 )
 from decoder.search.stack.tree import EDGE, NO_HMM, ROOT, Pools, Tree
-from decoder.search.stack.walk import LookAhead
 from decoder.search.stack.window import BLOCK, FORCED, SHARED, ScoreCache
 
 PAUSE, SENTENCE_END = 0, -1  # in place of a word
@@ -237,7 +237,12 @@ class StackSearch:
         starts = self.tree.starts
         found = self.stack.found[: len(starts)]
         found[:] = np.zeros((), THEORY)
-        found["state"], found["hmm"], found["door"], found["end"] = self.histories.start, NO_HMM, ENTRANCE, 1
+        found["state"], found["hmm"], found["hmm_state"], found["end"] = (
+            self.histories.start,
+            NO_HMM,
+            ENTRANCE,
+            1,
+        )
         found["junction"], found["pending"] = starts["junction"], starts["pending"]
         found["cost"][:, 0], found["link"][:, 0] = starts["cost"], ORIGIN
         self.stack.links[ORIGIN] = (ORIGIN, 0, NEVER, SUSPENDED, 0, ORIGIN, 0)

@@ -25,7 +25,7 @@ THEORY = np.dtype(
         ("left", "<i4"),
         ("pending", "<i4"),  # the symbol whose HMM comes next, once its right context is known
         ("hmm", "<i4"),  # NO_HMM, unless the theory was suspended inside this one...
-        ("door", "<i4"),  # ...in this state
+        ("hmm_state", "<i4"),  # ...in this state
         ("word", "<i4"),  # the one just matched, until `state` has been advanced by it
         ("ending", "<i4"),
         ("status", "<i4"),
@@ -208,7 +208,7 @@ def _same_future(one: np.record, other: np.record) -> bool:
         and one.left == other.left
         and one.pending == other.pending
         and one.hmm == other.hmm
-        and one.door == other.door
+        and one.hmm_state == other.hmm_state
     )
 
 

@@ -34,8 +34,7 @@ def collect_garbage(work: Workspace) -> int:
         if descendants[entry]:
             descendants[table[entry].previous] += descendants[entry]
 
-    renumbered = descendants  # an entry's count is read just before its new number replaces it
-    renumbered[0], kept, shared = 0, 1, 0
+    renumbered, kept, shared = np.zeros(status.num_entries, np.int32), 1, 0
     for entry in range(1, status.num_entries):
         if descendants[entry]:
             shared = kept if descendants[entry] == len(tokens) else shared

@@ -44,7 +44,8 @@ class TokenSearch:
             moves=np.empty(graph.num_arcs + 1, MOVE),
             stay_costs=np.empty(room, np.float32),
             chosen=np.empty(room, np.uint32),
-            owners=np.zeros(graph.num_arcs + 1, np.uint32),
+            run_owners=np.zeros(graph.num_arcs + 1, np.uint32),
+            run_shifts=np.empty(room, np.int32),
             histogram=np.empty(BINS, np.int32),
             table=np.empty(room + 2 * _ENTRIES_BETWEEN_COLLECTIONS, ENTRY),
         )

@@ -11,7 +11,7 @@ Indices are unsigned, which spares Numba's test for negative ones.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import float32, int32, uint32, uint64
+from numpy import float32, int32, int64, uint32, uint64
 
 from decoder.search.path import INFINITY
 from decoder.support.kernels import inline, kernel, prefetch, select
@@ -57,7 +57,8 @@ class Workspace(NamedTuple):
     moves: np.ndarray  # of MOVE, with room for every arc
     stay_costs: np.ndarray  # float32: each token's cost after its self-loop
     chosen: np.ndarray  # uint32: scratch list of token indices
-    owners: np.ndarray  # uint32 zeros, with room for every arc
+    run_owners: np.ndarray  # uint32 zeros, with room for every arc; see `offer_arcs`
+    run_shifts: np.ndarray  # int32, for each token; see `offer_arcs`
     histogram: np.ndarray  # [BINS] int32
     table: np.ndarray  # of ENTRY
 
@@ -86,7 +87,7 @@ def prune(work: Workspace, beam: float) -> None:
     """Close the ranks of the tokens inside the beam, and enter the arcs they took in the table."""
     status, tokens, slots, chosen = work.status[0], work.tokens, work.slots, work.chosen
     best, limit, detail = float32(status.best), float32(beam), int32(status.detail)
-    kept = noted = uint64(0)
+    kept = num_chosen = uint64(0)  # the chosen survivors have just taken an arc that is worth remembering
     for i in range(uint64(status.num_emitting)):
         state, cost, history, output = (
             tokens[i].state,
@@ -97,10 +98,10 @@ def prune(work: Workspace, beam: float) -> None:
         _place(tokens[kept], state, cost, history, output)
         survives = cost < limit
         slots[state] = select(survives, uint32(kept), VACANT)
-        chosen[noted] = kept
-        noted += uint64(survives & (output >= detail))
+        chosen[num_chosen] = kept
+        num_chosen += uint64(survives & (output >= detail))
         kept += uint64(survives)
-    for i in range(noted):
+    for i in range(num_chosen):
         remember(work.table, status, tokens[chosen[i]], status.frame - 1)
     if status.frame:  # before the first frame, the one token is in the non-emitting start state
         status.num_tokens = status.num_emitting = kept
@@ -190,23 +191,27 @@ def offer_arcs(
 ) -> None:
     """One loop over the emitting arcs of all tokens, since a short loop for each would mostly mispredict.
 
-    The arcs are counted off in a row. `owners` marks where each token's run begins, and is 0 elsewhere.
+    Imagine those arcs in one row, a run for each token. If tokens 0, 1 and 2 have the arcs 70-71, none and
+    40-42, the row has five places. `run_owners` is [0, 0, 2, 0, 0]: it names a token where its run begins,
+    so the owner of a place is the largest so far. `run_shifts` is [70, _, 38]: a place plus that is its arc.
     """
-    tokens, moves, owners, shifts = work.tokens, work.moves, work.owners, work.chosen
-    total = uint32(0)
-    for i in range(uint64(work.status[0].num_tokens)):
+    status, tokens, run_owners, run_shifts = work.status[0], work.tokens, work.run_owners, work.run_shifts
+    num_places = uint64(0)
+    for i in range(uint64(status.num_tokens)):
         first, end = states[tokens[i].state].first_arc, states[tokens[i].state].first_epsilon
         prefetch(arcs, first)
-        owners[total], shifts[i] = i, first - total
-        total = uint32(total + end - first)
+        run_owners[num_places], run_shifts[i] = i, int64(first) - int64(num_places)
+        num_places += uint64(end - first)  # after an empty run, the next token takes the same place
+
     count, owner = uint64(0), uint32(0)
-    for place in range(total):
-        owner, owners[place] = max(owner, owners[place]), 0
-        a = uint32(place + shifts[owner])
+    for place in range(num_places):
+        owner = max(owner, run_owners[place])
+        run_owners[place] = 0  # ready for the next frame
+        a = uint64(int64(place) + run_shifts[owner])
         cost = tokens[owner].cost + arcs[a].cost - scores[arcs[a].column]
-        _propose(moves[count], owner, a, cost, tokens[owner].history)
+        _propose(work.moves[count], owner, a, cost, tokens[owner].history)
         count += uint64(cost < limit)
-    owners[total], work.status[0].num_moves = 0, count
+    run_owners[num_places], status.num_moves = 0, count
 
 
 @inline
@@ -229,7 +234,7 @@ def recombine(states: np.ndarray, arcs: np.ndarray, work: Workspace, first_move:
         arc = arcs[move.arc]
         target, cost = arc.target, move.cost
         tokens[count].cost = INFINITY
-        slot = min(uint64(slots[target]), count)
+        slot = min(uint64(slots[target]), count)  # VACANT is larger than any index, so it gives a new token
         slots[target] = slot
         prefetch(states, target)
         count += uint64(slot == count)
