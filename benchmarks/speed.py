@@ -59,11 +59,9 @@ class Rows:
         return in_own_process(sphinx.decode, folder=LIBRISPEECH, lm=corpora() / TRIGRAM)
 
     def an4(self) -> None:
-        graph, dictionary = self.folder / "an4.graph", corpora() / "an4/an4.dic"
-        size = in_own_process(ours.compile_source, source=ours.an4_loop(self.folder), output=graph)["arcs"]
-        peer = partial(
-            in_own_process, sphinx.decode, folder="an4/test", lm=corpora() / "an4/an4.lm", dict=dictionary
-        )
+        graph, dictionary, lm = self.folder / "an4.graph", corpora() / "an4/an4.dic", corpora() / "an4/an4.lm"
+        size = in_own_process(ours.compile_source, source=lm, lexicon=dictionary, output=graph)["arcs"]
+        peer = partial(in_own_process, sphinx.decode, folder="an4/test", lm=lm, dict=dictionary)
         us = partial(in_own_process, ours.decode, graph=graph, folder="an4/test")
         mine, default, one_pass = alternating(3, us, peer, partial(peer, **sphinx.ONE_PASS))
         compare("Audio to words, AN4 loop", mine | {"arcs": size}, "PocketSphinx n-gram search", default)
@@ -73,6 +71,8 @@ class Rows:
         size = {"arcs": self.compiled["arcs"]}
         mine = in_own_process(ours.decode, graph=self.trigram, folder=LIBRISPEECH) | size
         compare("Audio to words, LibriSpeech, 20k trigram", mine, "PocketSphinx", self.sphinx_librispeech)
+        with_compiling = {"seconds": mine["seconds"] + self.compiled["seconds"]}
+        compare("The same, with compiling counted", with_compiling, "PocketSphinx", self.sphinx_librispeech)
 
     def stack(self) -> None:
         mine = in_own_process(ours.decode, graph=corpora() / TRIGRAM, folder=LIBRISPEECH, stack=True)
