@@ -1,6 +1,7 @@
 import itertools
 import subprocess
 import sys
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -160,17 +161,32 @@ def test_truncated_parts_are_named(en_us_folder, tmp_path, name):
 
 
 def test_damaged_folders_load_or_give_a_clean_error(tiny):
-    random = np.random.default_rng(0)
+    def scores():
+        return MixtureScorer(load_model(tiny).mixtures).score(np.ones((1, 39)))
+
+    # Damage to a comment, a name or a transition leaves the scores as they were; to a mean, all but one.
+    random, clean = np.random.default_rng(0), scores()
+    assert clean.shape == (1, 10) and np.isfinite(clean).all()
+    right, refused = Counter(), Counter()
     for part, _ in itertools.product(sorted(tiny.iterdir()), range(40)):
         original = part.read_bytes()
         data = bytearray(original)
         data[random.integers(min(len(data), 260))] = random.choice([0, 10, 32, 45, 48, 57, 127, 255])
         part.write_bytes(data)
         try:
-            assert np.isfinite(MixtureScorer(load_model(tiny).mixtures).score(np.ones((1, 39)))).all()
+            found = scores()
         except GraphcError as error:
             assert error.where
+            refused[part.name] += 1
+        else:
+            assert np.isfinite(found).all()
+            right[part.name] += found.shape == clean.shape and np.count_nonzero(found != clean) <= 1
         part.write_bytes(original)
+    for name in "means", "variances", "mixture_weights", "transition_matrices":
+        assert right[name] >= 25 and refused[name] >= 5
+    for name in "mdef", "feat.params", "noisedict":  # nearly every byte of these matters
+        assert right[name] >= 4 and refused[name] >= 20
+    assert np.array_equal(scores(), clean)
 
 
 def test_saving_and_loading(en_us, tmp_path, voice):

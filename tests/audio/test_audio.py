@@ -139,16 +139,26 @@ def test_a_missing_file(tmp_path):
         read_audio(tmp_path / "gone.wav", 16_000)
 
 
-@pytest.mark.parametrize("container", ["WAV", "FLAC", "NIST", "OGG"])
-def test_damaged_headers_give_audio_or_a_clean_error(read, voice, container):
-    random, original = np.random.default_rng(0), np.frombuffer(encoded(voice[:2000], container), np.uint8)
+@pytest.mark.parametrize(("container", "least_right"), [("WAV", 30), ("FLAC", 8), ("NIST", 10), ("OGG", 0)])
+def test_damaged_headers_give_audio_or_a_clean_error(read, voice, container, least_right):
+    """Damage to a sample, a comment or padding is harmless. Ogg has a checksum over all of these bytes."""
+    speech = voice[6000:8000]
+    random, original = np.random.default_rng(0), np.frombuffer(encoded(speech, container), np.uint8)
+    clean = read(original.tobytes()).samples
+    assert len(clean) == len(speech) and relative_error(clean, speech) < (0.2 if container == "OGG" else 1e-4)
+    right = refused = 0
     for _ in range(60):
         data = original.copy()
         data[random.integers(120, size=2)] = random.integers(256, size=2)
         try:
-            assert np.isfinite(read(data.tobytes()).samples).all()
+            samples = read(data.tobytes()).samples
         except GraphcError as error:
             assert error.where
+            refused += 1
+            continue
+        assert np.isfinite(samples).all()
+        right += len(samples) == len(clean) and np.count_nonzero(samples != clean) <= 2
+    assert right >= least_right and refused >= 10
 
 
 def test_telephone_audio_warns_only_for_a_wide_band_model(voice, caplog):
