@@ -10,6 +10,7 @@ from decoder.acoustic.model import AcousticModel
 from decoder.acoustic.sphinx.folder import read_folder
 from decoder.support.errors import GraphcError, naming
 from decoder.support.files import PathLike
+from decoder.support.foreign import refuse_foreign_file
 
 DEFAULT_MODEL = "en-us"
 _DEFAULT_MODEL_TUNING = {"transition_scale": 3.0}  # chosen on the training speech of AN4 and LibriSpeech
@@ -32,6 +33,7 @@ def load_model(source: AcousticModel | PathLike | None = None) -> AcousticModel:
             return read_model_file(path)
     except OSError as error:
         raise GraphcError(f"cannot read this model: {error.strerror}", path) from error
+    refuse_foreign_file(path)
     raise GraphcError(f"no such model; give a model file, a Sphinx model folder or {DEFAULT_MODEL}", path)
 
 

@@ -26,6 +26,8 @@ class Result:
     end: float = 0.0
     message: str | None = None
     lattice: Lattice | None = field(default=None, repr=False, compare=False)
+    recording: str = field(default="", kw_only=True)  # its name, if `id` names only a part of it
+    channel: int | None = field(default=None, kw_only=True)  # from 1, if one was chosen
 
     @property
     def text(self) -> str:

@@ -21,6 +21,7 @@ import numpy as np
 
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike, atomic_write
+from decoder.support.foreign import refuse_foreign_file
 
 MAGIC = b"\x89GRAPHC\n"
 _PREAMBLE = struct.Struct("<8sII")
@@ -112,12 +113,14 @@ def _map_file(path: PathLike, kind: str) -> mmap.mmap:
         with Path(path).open("rb") as stream:
             preamble = stream.read(_PREAMBLE.size)
             if not preamble.startswith(MAGIC):
+                refuse_foreign_file(path)
                 advice = "; if it is a grammar, compile it first" * (kind == "graph")
                 raise GraphcError(f"this is not a graphc {kind} file{advice}", path)
             if len(preamble) < _PREAMBLE.size:
                 raise GraphcError(f"this {kind} file is truncated; copy or build it again", path)
             return mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
     except OSError as error:
+        refuse_foreign_file(path)
         raise GraphcError(f"cannot read this file: {error.strerror}", path) from error
 
 

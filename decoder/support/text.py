@@ -10,6 +10,7 @@ from pathlib import Path
 
 from decoder.support.errors import GraphcError, Location, log
 from decoder.support.files import PathLike
+from decoder.support.foreign import refuse_foreign, refuse_foreign_file
 
 MAX_TEXT_BYTES = 1 << 30
 MAX_EXPANSION = 100  # real text shrinks by a factor of ten at most; small files are exempt
@@ -18,13 +19,6 @@ _CHUNK_BYTES = 4 << 20
 _SAMPLE_BYTES = 4096
 
 _GZIP_MAGIC = b"\x1f\x8b"
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "a zip archive or an office document; save it as plain text",
-    b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
-    b"BZh91AY": "compressed with bzip2; unpack it, or use gzip",
-    b"%PDF-": "a PDF document; save it as plain text",
-    b"{\\rtf": "a rich text document; save it as plain text",
-}
 _AUDIO = re.compile(rb"RIFF....WAVE|fLaC[\x00\x80]|OggS\x00|NIST_1A\n|ID3[\x02-\x04]", re.DOTALL)
 _BYTE_ORDER_MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -34,22 +28,24 @@ _BYTE_ORDER_MARKS = {  # UTF-32 first: its little-endian mark begins with that o
 }
 _JAVA_ENCODINGS = {"jis": "iso2022_jp", "macroman": "mac_roman", "ms874": "cp874", "ms1252": "cp1252"}
 
+ODD_SPACES = "\u00a0\u1680\u2000-\u200a\u202f\u205f\u3000"  # for a character class
+
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _TERMINAL_COLOUR = re.compile(r"\x1b\[[0-9;]*[mK]")  # as `grep --color=always` leaves
-_ODD_SPACE = re.compile("[\u00a0\u1680\u2000-\u200a\u202f\u205f\u3000]")
+_ODD_SPACE = re.compile(f"[{ODD_SPACES}]")
 _ODD_NEWLINE = re.compile("[\u0085\u2028\u2029]")
 # The joiners U+200C and U+200D stay: they are part of Persian and Indic spelling.
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:e[+-]?[0-9]+)?|inf(?:inity)?)", re.I)
 
 
-def read_text(path: PathLike, encoding: str | None = None) -> str:
+def read_text(path: PathLike, encoding: str | None = None, *, keep_spaces: bool = False) -> str:
     """A file's text in NFC, with LF line ends and plain spaces. It may be gzipped.
 
     `encoding` is the one that the file or its user declares. Declarations are often wrong, so it is
-    tried only after a byte-order mark and strict UTF-8.
+    tried only after a byte-order mark and strict UTF-8. `keep_spaces` is as in `clean_text`.
     """
-    return decode_text(read_bytes(path), path, encoding)
+    return decode_text(read_bytes(path), path, encoding, keep_spaces=keep_spaces)
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -58,6 +54,7 @@ def read_bytes(path: PathLike) -> bytes:
         with Path(path).open("rb") as stream:
             packed = _read_at_most(stream, MAX_TEXT_BYTES)
     except FileNotFoundError:
+        refuse_foreign_file(path)
         raise GraphcError("no such file", path) from None
     except IsADirectoryError:
         raise GraphcError("this is a folder, but a text file is needed", path) from None
@@ -68,11 +65,17 @@ def read_bytes(path: PathLike) -> bytes:
     return _unpack(packed, path) if packed.startswith(_GZIP_MAGIC) else packed
 
 
-def decode_text(data: bytes, path: PathLike, encoding: str | None = None) -> str:
+def decode_text(
+    data: bytes, path: PathLike, encoding: str | None = None, *, keep_spaces: bool = False
+) -> str:
     """What `read_text` makes of `data`. `path` names it in messages."""
-    for magic, description in _OTHER_FORMATS.items():
-        if data.startswith(magic):
-            raise GraphcError(f"this file is {description}", path)
+    refuse_foreign(data, path)
+    text = clean_text(_decode(data, path, encoding), keep_spaces=keep_spaces)
+    refuse_foreign(clean_text(text[:_SAMPLE_BYTES]).encode(errors="replace"), path)  # however it was saved
+    return text
+
+
+def _decode(data: bytes, path: PathLike, encoding: str | None) -> str:
     if _AUDIO.match(data):
         raise GraphcError(
             "this file is audio, where text was expected; check the order of the arguments", path
@@ -85,20 +88,23 @@ def decode_text(data: bytes, path: PathLike, encoding: str | None = None) -> str
             cause = f"this {wide[:6].upper()} text is damaged or cut short; save it again as UTF-8"
             raise GraphcError(cause, Location(path, line)) from None
         _refuse_binary(text, path)
-        return clean_text(text)
+        return text
     try:
         text = data.decode("utf-8")
     except UnicodeDecodeError as error:
         _refuse_binary(data.decode("latin-1"), path)
-        return clean_text(_decode_declared(data, encoding) or _decode_western(data, path, error.start))
+        return _decode_declared(data, encoding) or _decode_western(data, path, error.start)
     if "\x1b$" in text[:_SAMPLE_BYTES] and encoding:  # ISO 2022 has seven bits, so it passes for UTF-8
         text = _decode_declared(data, encoding) or text
     _refuse_binary(text, path)
-    return clean_text(text)
+    return text
 
 
-def clean_text(text: str) -> str:
-    """Remove the differences that a reader cannot see."""
+def clean_text(text: str, *, keep_spaces: bool = False) -> str:
+    """Remove the differences that a reader cannot see.
+
+    `keep_spaces` leaves Unicode's spaces and invisible marks, for formats whose words may hold them.
+    """
     text = text.replace("\x1a", "")  # the end-of-file mark of DOS, which joining files leaves anywhere
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -106,7 +112,10 @@ def clean_text(text: str) -> str:
         text = _TERMINAL_COLOUR.sub("", text)
     if text.isascii():
         return text
-    text = _ODD_NEWLINE.sub("\n", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text)))
+    if keep_spaces:
+        text = text.lstrip("\ufeff").replace("\n\ufeff", "\n")
+    else:
+        text = _ODD_NEWLINE.sub("\n", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text)))
     return unicodedata.normalize("NFC", text)
 
 

@@ -10,19 +10,22 @@ import numpy as np
 from decoder.support.errors import GraphcError, Location, log
 from decoder.support.files import PathLike
 from decoder.support.messages import counted
-from decoder.support.text import parse_number
+from decoder.support.text import ODD_SPACES, clean_text, parse_number
 from graphc.grammar.grammar import Grammar
 from graphc.grammar.ngram import END, MARKERS, START, NgramModel, Ngrams
+from graphc.grammar.plausibility import LOG_ZERO, check_probabilities
 from graphc.grammar.source import Source
 
 MAX_ORDER = 32
-_LOG_ZERO = -99.0  # the format's stand-in for minus infinity
+_LEAST_LOG = -1e5  # tools write zero as -99, -999 and the like, but none computes such a number
 _ROUNDING = 1e-3
 _BLOCK_CHARACTERS = 1 << 19
 _NOT_A_WORD = -1
 
 _HEADING = re.compile(r"\\(?:data\\|end\\|(\d{1,6})-grams:)", re.IGNORECASE)
 _COUNT = re.compile(r"ngram\s+(\d{1,6})\s*=\s*(\d{1,18})\b", re.IGNORECASE)
+_PASTED_HEADER = re.compile(rf"ngram ?[{ODD_SPACES}]\s*\d")
+_PASTED_LINE = re.compile(rf"\n[ \t]*+[-+.,\deE\u2212]*+[{ODD_SPACES}\u200b\u200e\u200f].*")
 _IS_SPACE = np.array([bytes([code]).isspace() for code in range(256)])
 
 
@@ -35,9 +38,17 @@ def arpa_grammar(source: Source) -> Grammar:
     return Grammar(source.name, "arpa", _Reader(source).read().to_word_graph())
 
 
+def _with_spaces_in_words(source: Source) -> Source:
+    """Fields part at ASCII white space only, unless others stand where no word can, as after pasting."""
+    written = source.written
+    if not written or written == source.text or _PASTED_HEADER.search(written) or "\n" not in written:
+        return source
+    return Source(source.path, _PASTED_LINE.sub(lambda line: clean_text(line[0]), written))
+
+
 class _Reader:
     def __init__(self, source: Source) -> None:
-        self.source = source
+        self.source = _with_spaces_in_words(source)
         self.words = list(MARKERS)
         self.word_ids: dict[bytes, int] = {}
         self.skipped = 0
@@ -65,6 +76,7 @@ class _Reader:
             words = np.append(unigrams.words, np.int32(END)).reshape(-1, 1)
             tables[0] = Ngrams(words, np.append(unigrams.cost, free), np.append(unigrams.backoff, free))
         model, repeated = NgramModel.from_ngrams(self.words, tables)
+        check_probabilities(model, self.source.path)
         if skipped := self.skipped + repeated:
             notes.append(
                 f"skipped {counted(skipped, 'n-gram')} (repeated, with a misplaced <s> or </s>, "
@@ -112,7 +124,7 @@ class _Reader:
     def _headings(self) -> Iterator[re.Match[str]]:
         text = self.source.text
         for found in _HEADING.finditer(text):
-            if not text[max(0, found.start() - 80) : found.start()].rpartition("\n")[2].strip():
+            if not text[max(0, found.start() - 80) : found.start()].rpartition("\n")[2].strip(" \t"):
                 yield found
 
     def _blocks(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
@@ -136,19 +148,29 @@ class _Reader:
         def refuse(bad_fields: np.ndarray, cause: str) -> None:
             if len(bad_fields):
                 before = data[1 : field_starts[bad_fields[0]]].decode()
-                raise self._error(cause, start + len(before))
+                value = fields[bad_fields[0]].decode()[:40]
+                raise self._error(cause.replace("{}", value), start + len(before))
 
         layout = f"a log probability, {counted(order, 'word')} and perhaps a back-off weight"
         refuse(first[(counts <= order) | (counts > order + 2)], f"a {order}-gram line must hold {layout}")
         log_probability = _numbers(fields[first])
         refuse(first[np.isnan(log_probability)], f"this is not a number; the line must hold {layout}")
-        refuse(first[log_probability > _ROUNDING], "a log probability cannot be positive")
+        refuse(first[log_probability > _ROUNDING], "a log probability cannot be positive, as {} is")
         has_backoff, log_backoff = counts == order + 2, np.zeros(len(first))
         log_backoff[has_backoff] = _numbers(fields[first[has_backoff] + order + 1])
+        backoffs = first + order + 1
+        refuse(backoffs[np.isnan(log_backoff)], f"this is not a back-off weight; the line must hold {layout}")
         refuse(
-            first[~(log_backoff < -_LOG_ZERO)] + order + 1,
-            f"this is not a back-off weight; the line must hold {layout}",
+            backoffs[log_backoff >= -LOG_ZERO],
+            f"{{}} is an impossible back-off weight; a line holds {layout}",
         )
+        advice = f"Values are logarithms to base 10, with {LOG_ZERO:g} for zero; estimate the model again"
+        is_predicted = fields[first + order] != b"<s>"
+        refuse(
+            first[_is_absurd(log_probability) & is_predicted],
+            f"{{}} is an impossible log probability. {advice}",
+        )
+        refuse(backoffs[_is_absurd(log_backoff)], f"{{}} is an impossible back-off weight. {advice}")
         names = fields[(first[:, None] + np.arange(1, order + 1)).ravel()].tolist()
         if order == 1:
             self._add_words(names)
@@ -188,5 +210,9 @@ def _numbers(fields: np.ndarray) -> np.ndarray:
         return np.array([parse_number(field.decode()) for field in fields], float)
 
 
+def _is_absurd(log10: np.ndarray) -> np.ndarray:
+    return (log10 < _LEAST_LOG) & (log10 > -np.inf)
+
+
 def _cost(log10: np.ndarray) -> np.ndarray:
-    return (np.maximum(log10, _LOG_ZERO) * -math.log(10)).astype(np.float32)
+    return (np.maximum(log10, LOG_ZERO) * -math.log(10)).astype(np.float32)

@@ -1,9 +1,10 @@
 """Sphinx finite-state grammars: numbered states, and transitions with a probability and perhaps a word."""
 
 import math
+import re
 
 from decoder.graph.word_graph import EPSILON
-from decoder.support.errors import GraphcError, Location
+from decoder.support.errors import GraphcError, Location, log
 from decoder.support.text import parse_number
 from graphc.grammar.automaton import Automaton, word_symbols
 from graphc.grammar.determinize import optimize
@@ -14,12 +15,29 @@ _SHORT_KEYWORDS = {"N": "NUM_STATES", "S": "START_STATE", "F": "FINAL_STATE", "T
 _REQUIRED = ("FSG_BEGIN", "NUM_STATES", "START_STATE", "FINAL_STATE", "FSG_END")
 _ROUNDING = 1e-3  # files written from integer logarithms hold probabilities just over one
 
+# Free text may mention FSG_BEGIN, but only the real one is followed by a line of the grammar.
+_BEGIN = re.compile(
+    r"^[ \t]*+FSG_BEGIN\b.*+\n(?:[ \t]*+(?:#.*+)?\n)*+[ \t]*+(?:[NSF]|NUM_STATES|\w+_STATE)[ \t]++\d",
+    re.I | re.M,
+)
+_END = re.compile(r"^[ \t]*+FSG_END\b.*", re.I | re.M)
+_TRANSITION = re.compile(r"^[ \t]*+T(?:RANSITION)?(?:[ \t]++\d++){2}[ \t]++[\d.]", re.I | re.M)
+
+
+def fsg_span(text: str) -> range | None:
+    """The offsets from FSG_BEGIN to FSG_END, if the text has both. What surrounds them is free text."""
+    begin = ("FSG_" in text or "fsg_" in text) and _BEGIN.search(text)
+    end = begin and _END.search(text, begin.end())
+    return range(begin.start(), end.end()) if begin and end else None
+
 
 def fsg_grammar(source: Source) -> Grammar:
     reader, problems = _Reader(source), []
+    span = fsg_span(source.text) or range(len(source.text))
+    _check_surroundings(source, span)
     for offset, line in source.lines():
         fields = line.split()
-        if fields and not fields[0].startswith("#"):
+        if offset in span and fields and not fields[0].startswith("#"):
             try:
                 reader.read_line(fields, offset + len(line.rstrip()))
             except GraphcError as error:
@@ -34,6 +52,13 @@ def fsg_grammar(source: Source) -> Grammar:
         raise GrammarProblems(problems)
     acceptor = optimize(reader.automaton, list(reader.words), "this FSG file", Location(source.path))
     return Grammar(reader.name, "fsg", acceptor, None, reader.locations)
+
+
+def _check_surroundings(source: Source, span: range) -> None:
+    if second := _BEGIN.search(source.text, span.stop):
+        raise source.error("a second grammar begins after FSG_END; a file holds one", second.start())
+    if stray := _TRANSITION.search(source.text, 0, span.start) or _TRANSITION.search(source.text, span.stop):
+        log.warning("%s: transitions outside FSG_BEGIN and FSG_END are ignored", source.locate(stray.start()))
 
 
 class _Reader:

@@ -7,9 +7,8 @@ from contextlib import contextmanager
 
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
-from decoder.support.text import clean_text
 from graphc.grammar.arpa import arpa_grammar
-from graphc.grammar.fsg import fsg_grammar
+from graphc.grammar.fsg import fsg_grammar, fsg_span
 from graphc.grammar.grammar import Grammar, Kind
 from graphc.grammar.jsgf import jsgf_grammar
 from graphc.grammar.phrases import phrases_grammar
@@ -60,7 +59,7 @@ def parse_grammar(
     path: PathLike = "<string>",
 ) -> Grammar:
     """Like `load_grammar`, from a string. `path` names it in messages, and imports are sought beside it."""
-    return _read(Source(path, clean_text(text)), rules, import_path, unroll)
+    return _read(Source.of(path, text), rules, import_path, unroll)
 
 
 def _read(
@@ -79,6 +78,8 @@ def _read(
 
 
 def kind_of(text: str) -> Kind:
+    if fsg_span(text) and not text.lstrip().upper().startswith("#JSGF"):
+        return "fsg"  # whatever the free text around it looks like
     kind: Kind = "phrases"
     for mark in _MARKS.finditer(text):
         if mark["arpa"]:

@@ -82,8 +82,13 @@ def _readings(
 def _spelling_index(graph: WordGraph, spelling: Callable[[str], str]) -> tuple[dict[str, list[int]], int]:
     index = defaultdict(list)
     for word, label in graph.word_ids.items():
-        index[spelling(word)].append(label)
-    return index, 1 + max(word.count(" ") for word in graph.words)
+        index[spelling(_plain(word))].append(label)
+    return index, 1 + max(spelled.count(" ") for spelled in index)
+
+
+def _plain(word: str) -> str:
+    """As it would be typed: an n-gram model's word may hold a no-break space."""
+    return word if word.isascii() else " ".join(clean_text(word).split())
 
 
 def _enumerate(graph: WordGraph) -> Iterator[str]:

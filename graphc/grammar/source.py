@@ -12,29 +12,34 @@ from pathlib import Path
 from decoder.support.archive import MAGIC
 from decoder.support.errors import GraphcError, Location
 from decoder.support.files import PathLike
-from decoder.support.text import decode_text, read_bytes
+from decoder.support.text import clean_text, decode_text, read_bytes
 
 MAX_PROBLEMS = 100  # reported for one file
 MAX_GRAMMAR_CHARACTERS = 16_000_000
 
 _DECLARED_ENCODING = re.compile(rb"\s*#\s*JSGF\s*V?[\d.]+[ \t]+([\w.:-]+)", re.IGNORECASE)
-_BINARY_MODELS = (b"Trie Language Model", b"\x11\0\0\0Darpa Trigram LM", b"mmap lm http")
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
     path: PathLike
     text: str = field(repr=False)
+    written: str = field(default="", repr=False)  # the text with Unicode's spaces left in, if it is known
+
+    @classmethod
+    def of(cls, path: PathLike, text: str) -> "Source":
+        written = clean_text(text, keep_spaces=True)
+        return cls(path, clean_text(written), written)
 
     @classmethod
     def read(cls, path: PathLike) -> "Source":
         data = read_bytes(path)
-        if data.startswith(_BINARY_MODELS):
-            raise GraphcError("this is a binary language model; convert it to the ARPA text format", path)
         if data.startswith(MAGIC):
             raise GraphcError("this is a compiled graph or a model, and a grammar's source is needed", path)
         declared = _DECLARED_ENCODING.match(data)
-        return cls(path, decode_text(data, path, declared[1].decode() if declared else None))
+        return cls.of(
+            path, decode_text(data, path, declared[1].decode() if declared else None, keep_spaces=True)
+        )
 
     @property
     def name(self) -> str:

@@ -44,13 +44,13 @@ def split_line(line: str) -> Head | None:
         return None
     if "\t" in line:
         before_tab, _, after_tab = line.strip().partition("\t")
-        if " " in before_tab and after_tab and _is_phrase(before_tab.split()):
+        if " " in before_tab and after_tab and is_phrase(before_tab.split()):
             fields = [" ".join(before_tab.split()), after_tab]
     word, variant = split_variant(fields[0])
     return Head(word, variant, fields[1] if len(fields) > 1 else "")
 
 
-def _is_phrase(tokens: list[str]) -> bool:
+def is_phrase(tokens: list[str]) -> bool:
     """Whether the tokens before a tab are all the word, not a word and the start of what follows it."""
     return not any(_number(token) is not None or without_stress(token) in VOWELS for token in tokens[1:])
 

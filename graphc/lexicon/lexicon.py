@@ -16,6 +16,7 @@ from graphc.lexicon.entry import split_variant
 from graphc.lexicon.network import concatenate, total_probability
 from graphc.lexicon.phone_set import PhoneSet
 from graphc.lexicon.pronunciation import Pronunciation
+from graphc.lexicon.spaced_words import clean_dictionary
 
 DEFAULT_LEXICON = "en-us"
 Probabilities = Literal["given", "sum", "best"]
@@ -52,7 +53,10 @@ class Lexicon:
             for word, variants in words.items()
             for variant in ([variants] if isinstance(variants, str) else variants)
         ]
-        return cls([Dictionary("<lexicon>", clean_text("\n".join(lines)))], probabilities)
+        return cls(
+            [Dictionary("<lexicon>", clean_dictionary(clean_text("\n".join(lines), keep_spaces=True)))],
+            probabilities,
+        )
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Lexicon, (self._dictionaries, self._probabilities, self._phone_set)
@@ -208,17 +212,34 @@ class Lexicon:
         )
 
 
+LexiconSources = Lexicon | PathLike | Sequence[Lexicon | PathLike]
+
+
 def load_lexicon(
-    sources: PathLike | Iterable[PathLike] = (DEFAULT_LEXICON,), *, probabilities: Probabilities = "best"
+    sources: Lexicon | PathLike | Iterable[Lexicon | PathLike] = (DEFAULT_LEXICON,),
+    *,
+    probabilities: Probabilities = "best",
 ) -> Lexicon:
-    """Merge dictionaries, each a path or "en-us".
+    """Merge dictionaries, each a path, "en-us" or a `Lexicon`.
 
     A word's probabilities stay as "given", are scaled to "sum" to one, or so that the "best" is one.
     """
-    listed = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
+    is_listed = isinstance(sources, Iterable) and not isinstance(sources, str | bytes | Mapping)
+    listed = list(sources) if is_listed else [sources]  # type: ignore[arg-type]
     if not listed:
         raise GraphcError(f'a lexicon needs at least one dictionary, such as "{DEFAULT_LEXICON}"')
-    return Lexicon([_load_dictionary(source) for source in listed], probabilities)
+    return Lexicon([each for source in listed for each in _dictionaries_of(source)], probabilities)
+
+
+def _dictionaries_of(source: object) -> Sequence[Dictionary]:
+    if isinstance(source, Lexicon):
+        return source._dictionaries
+    if isinstance(source, str | os.PathLike):
+        return [_load_dictionary(source)]
+    raise GraphcError(
+        f'a lexicon\'s source is a path, "{DEFAULT_LEXICON}" or a Lexicon, not {type(source).__name__}; '
+        "Lexicon.from_dict makes one from words and their phones"
+    )
 
 
 def _load_dictionary(source: PathLike) -> Dictionary:
@@ -226,7 +247,7 @@ def _load_dictionary(source: PathLike) -> Dictionary:
         from decoder.acoustic.load import default_dictionary_path
 
         return Dictionary(DEFAULT_LEXICON, read_text(default_dictionary_path()))
-    dictionary = Dictionary(str(source), read_text(Path(source)))
+    dictionary = Dictionary(str(source), clean_dictionary(read_text(Path(source), keep_spaces=True)))
     if dictionary.num_lines <= _MOST_LINES_CHECKED_ON_LOADING:
         _report_bad_lines(dictionary)
     return dictionary

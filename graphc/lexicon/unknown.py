@@ -1,11 +1,12 @@
 """Telling of the words that a lexicon lacks: in one error, or as a list of guesses."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from decoder.support.errors import GraphcError, Location
 from decoder.support.messages import counted, some
-from graphc.lexicon.lexicon import Lexicon
+from graphc.lexicon.lexicon import DEFAULT_LEXICON, Lexicon
 
 _MOST_WORDS_WITH_SUGGESTIONS = 50  # each costs a pass over the whole lexicon
 _MOST_PLACES, _MOST_GUESSES = 3, 50
@@ -25,7 +26,10 @@ def describe_guesses(guesses: Sequence[Guess]) -> str:
 
 
 def unknown_words_error(
-    words: Iterable[str], lexicon: Lexicon, locations: Mapping[str, Sequence[Location]]
+    words: Iterable[str],
+    lexicon: Lexicon,
+    locations: Mapping[str, Sequence[Location]],
+    offer_guesses: bool = True,
 ) -> GraphcError:
     """List `words` with their places and near matches. For a phrase, list its unknown parts."""
     places: dict[str, list[Location]] = {}
@@ -38,11 +42,14 @@ def unknown_words_error(
         matches = lexicon.near_matches(word) if index < _MOST_WORDS_WITH_SUGGESTIONS else ()
         suggestion = f"; did you mean {', '.join(matches)}?" if matches else ""
         lines.append(f"  {word}{_describe(found_at)}{suggestion}")
-    options = " ".join(f"--lexicon {name}" for name in lexicon.names)
-    lines.append(
-        f"Write pronunciations in a dictionary of your own ({options} --lexicon mine.dict), "
-        "or have them guessed with --g2p."
-    )
+    options = f"--lexicon {DEFAULT_LEXICON} " if DEFAULT_LEXICON in lexicon.names else ""
+    guesses = ", or have them guessed with --g2p" if offer_guesses else ""
+    if not any(map(os.path.isfile, lexicon.names)):
+        lines.append(
+            f"Write pronunciations in a dictionary of your own ({options}--lexicon mine.dict){guesses}."
+        )
+    else:
+        lines.append(f"Add their pronunciations to your dictionary{guesses}.")
     return GraphcError("\n".join(lines))
 
 

@@ -11,6 +11,7 @@ from decoder.lattice.rescore import rescore
 from decoder.search.stack.histories import AskedModel
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
+from decoder.support.text import clean_text
 from graphc.grammar.arpa import read_arpa
 from graphc.grammar.ngram import MARKERS, ROOT, START
 
@@ -65,7 +66,7 @@ class _Ngrams:
     def __init__(self, path: PathLike) -> None:
         self._ngrams = read_arpa(path)
         self.words = words = self._ngrams.words
-        self._spelling = {word.casefold(): word for word in words} | {word: word for word in words}
+        self._spelling = {_folded(word): word for word in words} | {word: word for word in words}
 
     def start(self) -> int:
         return self.advance(ROOT, MARKERS[START])
@@ -77,7 +78,11 @@ class _Ngrams:
         return [self._ngrams.advance(node, self._spelled(word))[0] for word in words]
 
     def _spelled(self, word: str) -> str:
-        return self._spelling.get(word) or self._spelling.get(word.casefold(), word)
+        return self._spelling.get(word) or self._spelling.get(_folded(word), word)
+
+
+def _folded(word: str) -> str:
+    return clean_text(word).casefold()
 
 
 class _WithinVocabulary:

@@ -50,7 +50,7 @@ def test_lenient_preambles(preamble):
         ("/20/save | /1/a//comment\n", {"save", "a"}),
         (r'"a \"b\" \\ ; //"', {r'a "b" \ ; //'}),
         ("“new york”", {"new york"}),
-        ("a\n# b |\n| c", {"a", "c"}),
+        ("a\n#1 |\n# b | c", {"a #1", "# b", "c"}),
         ("/0/ a | /1/ b", {"b"}),
         ("a | <NULL>", {"a", ""}),
         ("<NULL>", {""}),

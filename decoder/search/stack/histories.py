@@ -135,7 +135,7 @@ def _checked_words(words: Any, name: str) -> list[str]:
         raise GraphcError(f"the words of {name} must be a list of one or more strings, not {words!r:.80}")
     seen = set()
     for word in words:
-        if not isinstance(word, str) or not word.strip() or word in ("<s>", END):
+        if not isinstance(word, str) or not word.strip(" \t\r\n") or word in ("<s>", END):
             raise GraphcError(f"the words of {name} cannot include {word!r:.80}")
         if word in seen:
             raise GraphcError(f'the words of {name} include "{word}" twice')

@@ -23,8 +23,8 @@ _TOKEN = re.compile(
       (?P<WORD>     (?: [^\s;=|*+<>()\[\]{}"“/\\] | \\(?![ \t]*$) )
                     (?: [^\s;=|*+<>()\[\]{}"“/\\]++ | \\(?![ \t]*$) | /(?![/*]) )*+ )
     | (?P<OPERATOR> [=|*+()\[\]] )
-    | (?P<SKIP>     \n[ \t]*+\#.* | \s | \\ | //.* | /\*(?s:.*?)\*/ | /[ ]\*.{0,500}?\*/ )
-    | (?P<END>      ; (?:[ \t]*+\#.*)? )
+    | (?P<SKIP>     \s | \\ | //.* | /\*(?s:.*?)\*/ | /[ ]\*.{0,500}?\*/ )
+    | (?P<END>      ; )
     | (?P<RULE>     < [^\s<>]++ > )
     | (?P<TAG>      \{ (?: [^}\\]++ | \\(?s:.) )*+ \} )
     | (?P<QUOTED>   " (?: [^"\\\n]++ | \\. )*+ " | “ [^“”\n]*+ ” )
@@ -34,6 +34,8 @@ _TOKEN = re.compile(
     """,
     re.VERBOSE | re.MULTILINE,
 )
+# Some dialects have '#' comments. They can stand only between statements: inside a rule, #1 is a word.
+_BETWEEN_STATEMENTS = re.compile(r"(?:\s++|\#.*|//.*|/\*(?s:.*?)\*/|/[ ]\*.{0,500}?\*/)*+")
 _OPERATORS = {
     "=": "EQUALS",
     "|": "BAR",
@@ -57,20 +59,28 @@ _CAUSES = {
 
 
 def tokenize(text: str) -> Iterator[Token]:
-    header = _HEADER.match(text)
-    start = header.end() if header else 0
-    # The line break put in front lets a '#' comment open the text like any other line.
-    for found in _TOKEN.finditer("\n" + text[start:]):
+    for found in _matches(text):
         kind = found.lastgroup
         if kind is None or kind == "SKIP":
             continue
-        written, offset = found[kind], found.start(kind) + start - 1
+        written, offset = found[kind], found.start(kind)
         if kind == "WORD":
             yield Token(kind, written, offset)
         elif kind == "OPERATOR":
             yield Token(_OPERATORS[written], written, offset)
         else:
             yield _unwrap(kind, written, offset)
+
+
+def _matches(text: str) -> Iterator[re.Match[str]]:
+    header = _HEADER.match(text)
+    position = header.end() if header else 0
+    while position < len(text) and (gap := _BETWEEN_STATEMENTS.match(text, position)):
+        for found in _TOKEN.finditer(text, gap.end()):
+            yield found
+            if found.lastgroup == "END":
+                break
+        position = found.end()
 
 
 def weight_value(text: str) -> float | None:
