@@ -133,7 +133,7 @@ class Bench:
                 folder.mkdir(parents=True)
                 chosen = [each for each in utterances if (each.speaker in held) == is_held]
                 for each in chosen:
-                    (folder / each.audio.name).symlink_to(each.audio.resolve())
+                    (folder / each.audio.path.name).symlink_to(each.audio.path.resolve())
                 (folder / "text").write_text("".join(f"{each.id} {each.text}\n" for each in chosen))
                 (folder / "utt2spk").write_text("".join(f"{each.id} {each.speaker}\n" for each in chosen))
         return folders
@@ -141,7 +141,7 @@ class Bench:
 
 def report(name: str, folder: Path, pending: Iterable[Result]) -> None:
     results, seconds = timed(lambda: list(pending))
-    speed = sum(soundfile.info(each.audio).duration for each in read_corpus(folder).utterances) / seconds
+    speed = sum(soundfile.info(each.audio.path).duration for each in read_corpus(folder).utterances) / seconds
     errors = error_rate(folder / "text", {result.id: result.text for result in results})
     print(f"{name}: {errors}; {speed:.0f} times real time", flush=True)
 

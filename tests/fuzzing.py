@@ -62,6 +62,7 @@ from graphc.alignment.formats import formatted
 from graphc.alignment.journal import JOURNAL
 from graphc.compile import compile_graph
 from graphc.corpus.corpus import read_corpus
+from graphc.corpus.recordings import Input
 from graphc.corpus.tables import read_table, speakers_of
 from graphc.corpus.transcript import read_transcript
 from graphc.inspect.facts import as_text
@@ -230,7 +231,7 @@ def tables(folder, rng):
     text_file(folder / "utt2spk", "x-a ann\né\tbob\n", rng)
     corpus = read_corpus(folder)
     assert len(corpus.utterances) + len(corpus.problems) >= 3, "every recording is accounted for"
-    speakers_of([(each.id, each.audio) for each in corpus.utterances])
+    speakers_of([Input(each.id, each.audio) for each in corpus.utterances])
     error_rate(folder / "text", folder / "utt2spk") if rng.random() < 0.1 else read_table(folder / "text")
 
 
@@ -400,7 +401,7 @@ def journal(folder, rng):
     (folder / "out" / JOURNAL).write_bytes(
         json_line([name, receipt | {"guessed": {"a": "A", "b": "B"}}], rng)
     )
-    summary = letter_aligner().align_corpus(folder, folder / "out", format="ctm")
+    summary = letter_aligner().align_corpus(folder, folder / "out", format="ctm", overwrite=True)
     assert str(summary).startswith("1 recording") and not summary.failed
     if summary.aligned:
         raise GraphcError("refused")

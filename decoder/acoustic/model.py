@@ -18,6 +18,8 @@ import numpy as np
 from decoder.acoustic.defaults import Defaults
 from decoder.acoustic.listener import Analyser, Listener, Loudness
 from decoder.acoustic.units import Units
+from decoder.audio.clip import Clip
+from decoder.audio.reading import audio_blocks
 from decoder.graph.columns import take_columns
 from decoder.graph.metadata import ModelIdentity
 from decoder.support.errors import GraphcError
@@ -99,6 +101,11 @@ class AcousticModel(ABC):
         """Of the samples that it takes, which are mono float32 on the scale of int16."""
 
     @property
+    def highest_frequency(self) -> float:
+        """In Hz: it hears nothing above this. Telephone audio gets a warning if this is well over 4000."""
+        return self.sample_rate / 2
+
+    @property
     def frame_rate(self) -> float:
         return self.defaults.tuning.frame_rate
 
@@ -110,6 +117,10 @@ class AcousticModel(ABC):
     @abstractmethod
     def analyser(self) -> Analyser:
         """For one stream. It holds all state, such as running means and look-ahead."""
+
+    def read(self, audio: Clip) -> Iterator[np.ndarray]:
+        """Blocks of the samples that it takes."""
+        return audio_blocks(audio, self.sample_rate, self.highest_frequency)
 
     def hear(self, blocks: Iterable[np.ndarray], *, many_voices: bool = False) -> Recording:
         """The frames of a whole recording. With `many_voices`, no one normalization need suit all of it."""

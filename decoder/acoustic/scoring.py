@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.acoustic.load import load_model
+from decoder.acoustic.matrices import is_score_file, read_scores
 from decoder.acoustic.model import AcousticModel, Scorer
-from decoder.audio.reading import audio_blocks
+from decoder.audio.clip import AudioLike, Clip, as_clip
+from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 
 BLOCK_FRAMES = 128  # long enough to repay loading the Gaussians, short enough to stay in cache
@@ -38,12 +40,26 @@ class BlockScorer:
         return Scores(scores, scores.take(self._garbage, axis=1))
 
 
-def log_likelihoods(audio: PathLike, model: AcousticModel | PathLike | None = None) -> np.ndarray:
+def log_likelihoods(
+    audio: AudioLike,
+    model: AcousticModel | PathLike | None = None,
+    *,
+    sample_rate: int | None = None,
+    channel: int | None = None,
+) -> np.ndarray:
     """[frames, pdfs]: every pdf of the model on every frame of a recording."""
     model = load_model(model)
-    return model.scorer(np.arange(model.units.num_pdfs))(
-        model.hear(audio_blocks(audio, model.sample_rate)).frames
-    )
+    frames = model.hear(model.read(as_clip(audio, sample_rate, channel))).frames
+    return model.scorer(np.arange(model.units.num_pdfs))(frames)
+
+
+def saved_scores(clip: Clip) -> np.ndarray | None:
+    """The matrix, if the clip is a `.npy` file of scores and not audio."""
+    if clip.path is None or not is_score_file(clip.path):
+        return None
+    if clip.channel or not clip.is_whole:
+        raise GraphcError("these are scores, not audio, so no channel or segment can be taken from them")
+    return read_scores(clip.path)
 
 
 def in_blocks(frames: np.ndarray) -> Iterator[np.ndarray]:

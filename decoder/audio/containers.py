@@ -14,6 +14,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
+from decoder.audio.clip import Clip
 from decoder.support.errors import GraphcError, log
 
 FULL_SCALE = 32768
@@ -55,6 +56,21 @@ class _Pcm:
             return _rescaled(sound.read(dtype="float32", always_2d=True))
 
 
+class Block(NamedTuple):
+    samples: np.ndarray
+    rate: int
+
+
+def read_file(stream: IO[bytes], clip: Clip) -> Iterator[Block]:
+    rate, blocks = open_file(stream, str(clip))
+    return (Block(block, rate) for block in blocks)
+
+
+def read_pipe(stream: IO[bytes], name: str, raw_rate: int | None) -> Iterator[Block]:
+    rate, blocks = open_pipe(stream, raw_rate)
+    return (Block(block, rate) for block in blocks)
+
+
 def open_file(stream: IO[bytes], name: str) -> AudioSource:
     """Read a file in any supported format. `name` is for warnings."""
     if not stream.seekable():
@@ -83,6 +99,10 @@ def open_pipe(stream: IO[bytes], raw_rate: int | None) -> AudioSource:
     if raw_rate is None or _OTHER_FORMATS.match(head) or _NEEDS_CONVERTING.match(head):
         raise GraphcError("this format cannot be read from a pipe; send WAV, or give the file's path")
     return AudioSource(raw_rate, _decode_pcm(_arrivals(stream, head), _Pcm(raw_rate)))
+
+
+def looks_like_audio(head: bytes) -> bool:
+    return bool(_is_wav(head) or _OTHER_FORMATS.match(head) or _NEEDS_CONVERTING.match(head))
 
 
 def _is_wav(head: bytes) -> bool:

@@ -1,27 +1,28 @@
 """Recordings as the front end wants them: mono float32 on the scale of int16, at the model's rate."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
+import io
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import IO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from decoder.audio.containers import FULL_SCALE, AudioSource, open_file, open_pipe
-from decoder.support.errors import GraphcError, log, naming
-from decoder.support.files import PathLike
+from decoder.audio.band import BandCheck
+from decoder.audio.channels import ChannelPicker, Mixer
+from decoder.audio.clip import AudioLike, Clip, as_clip
+from decoder.audio.containers import FULL_SCALE, Block, read_file, read_pipe
+from decoder.audio.shelf import file_version, shelved
+from decoder.support.errors import GraphcError
+from decoder.support.relay import held_warnings
 
-AUDIO_SUFFIXES = frozenset(
-    {".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".sph", ".nist", ".aif", ".aiff", ".au", ".caf"}
-)
 _RATES = range(1000, 768_001)
 _MAX_CHANNELS = 64
 _MAX_SAMPLE = 1e11
-_WIDE_BAND_RATE = 12_000  # a model at this rate or above listens beyond the telephone band
-_TELEPHONE_RATE = 9000
-_TELEPHONE_DROP = 1e-4  # in power, from just below 4 kHz to just above
+_BLOCK_SECONDS = 10  # of audio that is already in memory
+_OVERSHOOT_SECONDS = 0.5  # how far a segment may pass its recording's end, as in Kaldi
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,26 +58,35 @@ class Resampler:
         return rest
 
 
-def read_audio(path: PathLike, sample_rate: int) -> Audio:
-    """Read WAV, FLAC, Ogg, MP3 or NIST SPHERE, told apart by content. Channels are averaged."""
-    with _naming(path), Path(path).open("rb") as stream:
-        return _Conversion(open_file(stream, str(path)), sample_rate, str(path)).whole()
+def read_audio(audio: AudioLike, sample_rate: int, highest_frequency: float | None = None) -> Audio:
+    """A whole clip. Formats are told apart by content.
+
+    `highest_frequency` is the highest that the model hears, if that is less than half of `sample_rate`.
+    """
+    conversion = _Conversion(as_clip(audio), sample_rate, highest_frequency)
+    samples = np.concatenate([np.empty(0, np.float32), *conversion])
+    return Audio(samples, conversion.duration, conversion.original_rate)
 
 
-def audio_blocks(path: PathLike, sample_rate: int) -> Iterator[np.ndarray]:
+def audio_blocks(
+    audio: AudioLike, sample_rate: int, highest_frequency: float | None = None
+) -> Iterator[np.ndarray]:
     """The samples of `read_audio` a few seconds at a time, for files too long to hold."""
-    with _naming(path), Path(path).open("rb") as stream:
-        yield from _Conversion(open_file(stream, str(path)), sample_rate, str(path))
+    return iter(_Conversion(as_clip(audio), sample_rate, highest_frequency))
 
 
 def pcm_blocks(
-    binary_stream: IO[bytes], sample_rate: int, raw_rate: int | None = None
+    binary_stream: IO[bytes],
+    sample_rate: int,
+    raw_rate: int | None = None,
+    channel: int | None = None,
+    highest_frequency: float | None = None,
 ) -> Iterator[np.ndarray]:
-    """Samples from a pipe as they arrive: WAV, or mono 16-bit little-endian PCM at `raw_rate`."""
-    name = str(getattr(binary_stream, "name", "<stream>"))
-    with _naming(name):
-        source = open_pipe(binary_stream, sample_rate if raw_rate is None else raw_rate)
-        yield from _Conversion(source, sample_rate, name)
+    """Samples from a pipe as they arrive. What has no header is mono 16-bit PCM at `raw_rate`."""
+    clip = Clip(b"", str(getattr(binary_stream, "name", "<stream>")), channel)
+    with _reading(clip):
+        blocks = read_pipe(binary_stream, str(clip), sample_rate if raw_rate is None else raw_rate)
+        yield from _Conversion(clip, sample_rate, highest_frequency).convert(blocks)
 
 
 def as_audio(samples: ArrayLike, rate: int, sample_rate: int) -> Audio:
@@ -85,7 +95,39 @@ def as_audio(samples: ArrayLike, rate: int, sample_rate: int) -> Audio:
     Full scale is 1 for floats and the type's range for integers. Floats far beyond 1, and wide integers
     that all fit 16 bits, are taken to be on the scale of int16 already.
     """
-    array = np.asarray(samples)
+    return read_audio(Clip(np.asarray(samples), sample_rate=rate), sample_rate)
+
+
+def count_channels(audio: AudioLike) -> int:
+    """How many channels the source has where it begins. Only its first block is decoded."""
+    clip = as_clip(audio)
+    with _reading(clip), held_warnings(), closing(_source_blocks(clip, _RATES[0])) as blocks:
+        for block in blocks:
+            return block.samples.shape[1]
+        raise GraphcError("the audio holds no samples")
+
+
+@contextmanager
+def _reading(clip: Clip) -> Iterator[None]:
+    with clip.naming():
+        try:
+            yield
+        except OSError as error:
+            raise GraphcError(f"cannot read this audio: {error.strerror or error}") from error
+
+
+def _source_blocks(clip: Clip, array_rate: int) -> Generator[Block, None, None]:
+    source = clip.source
+    if isinstance(source, np.ndarray):
+        array, rate = _as_columns(source), clip.sample_rate or array_rate
+        step = _BLOCK_SECONDS * max(int(rate), _RATES[0])
+        yield from (Block(array[at : at + step], rate) for at in range(0, len(array), step))
+        return
+    with io.BytesIO(source) if isinstance(source, bytes) else source.open("rb") as stream:
+        yield from read_file(stream, clip)
+
+
+def _as_columns(array: np.ndarray) -> np.ndarray:
     if array.dtype.kind not in "fiu" or array.ndim not in (1, 2):
         raise GraphcError(f"audio is numbers on one or two axes, not {array.dtype} of shape {array.shape}")
     if array.ndim == 1:
@@ -94,8 +136,7 @@ def as_audio(samples: ArrayLike, rate: int, sample_rate: int) -> Audio:
         array = array.T
     if array.shape[1] > _MAX_CHANNELS:
         raise GraphcError(f"an array of shape {array.shape} is not audio of up to {_MAX_CHANNELS} channels")
-    blocks = [_on_int16_scale(array)] if array.size else []
-    return _Conversion(AudioSource(rate, iter(blocks)), sample_rate, "<array>").whole()
+    return _on_int16_scale(array) if array.size else array[:0]
 
 
 def _on_int16_scale(array: np.ndarray) -> np.ndarray:
@@ -110,81 +151,61 @@ def _on_int16_scale(array: np.ndarray) -> np.ndarray:
     return values if array.itemsize > 2 and peak <= FULL_SCALE else values * (FULL_SCALE / half_range)
 
 
-@contextmanager
-def _naming(path: PathLike) -> Iterator[None]:
-    try:
-        with naming(path):
-            yield
-    except OSError as error:
-        raise GraphcError(f"cannot read this audio: {error.strerror or error}", path) from error
-
-
 class _Conversion:
-    """One pass over a source: check, mix down and resample each block."""
+    """One pass over a clip: check, mix down and resample each block."""
 
-    def __init__(self, source: AudioSource, sample_rate: int, name: str) -> None:
-        self._source, self._sample_rate, self._name = source, sample_rate, name
-        self._samples_read = 0
-
-    def whole(self) -> Audio:
-        samples = np.concatenate([np.empty(0, np.float32), *self])
-        return Audio(samples, self._samples_read / self._source.rate, self._source.rate)
+    def __init__(self, clip: Clip, sample_rate: int, highest_frequency: float | None) -> None:
+        self._clip, self._sample_rate = clip, sample_rate
+        self._highest_frequency = sample_rate / 2 if highest_frequency is None else highest_frequency
+        self.duration, self.original_rate = 0.0, 0  # known once it has been read
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        resampler = Resampler(self._source.rate, self._sample_rate)
-        bandwidth = _BandwidthCheck(self._source.rate, self._sample_rate, self._name)
-        for block in self._source.blocks:
-            if not -_MAX_SAMPLE <= block.min() <= block.max() <= _MAX_SAMPLE:
-                raise GraphcError("the audio holds samples that are NaN, infinite or absurdly large")
-            self._samples_read += len(block)
-            mono = block[:, 0] if block.shape[1] == 1 else sum(block.T) / block.shape[1]
-            if len(samples := resampler.feed(mono)):
-                bandwidth.feed(samples)
+        with _reading(self._clip):
+            if self._clip.is_whole:
+                yield from self.convert(_source_blocks(self._clip, self._sample_rate))
+            else:
+                yield from self._segment()
+
+    def convert(self, blocks: Iterable[Block]) -> Iterator[np.ndarray]:
+        name, channel = str(self._clip), self._clip.channel
+        to_mono = ChannelPicker(channel) if channel else Mixer(name)
+        band = BandCheck(self._sample_rate, self._highest_frequency, name)
+        for rate, stretch in groupby(blocks, key=lambda block: block.rate):  # joined files may differ in rate
+            resampler, count = Resampler(rate, self._sample_rate), 0
+            self.original_rate = self.original_rate or rate
+            for block, _ in stretch:
+                if not -_MAX_SAMPLE <= block.min() <= block.max() <= _MAX_SAMPLE:
+                    raise GraphcError("the audio holds samples that are NaN, infinite or absurdly large")
+                count += len(block)
+                band.feed(samples := resampler.feed(to_mono(block, rate)), rate)
+                if len(samples):
+                    yield samples
+            self.duration += count / rate
+            if len(samples := resampler.flush()):
                 yield samples
-        if not self._samples_read:
+        if not self.duration:
             raise GraphcError("the audio holds no samples")
-        bandwidth.judge()
-        if len(samples := resampler.flush()):
-            yield samples
+        band.judge()
 
+    def _segment(self) -> Iterator[np.ndarray]:
+        clip, rate = self._clip, self._sample_rate
+        samples, self.original_rate = self._recording()
+        length = len(samples) / rate
+        end = length if clip.end is None else clip.end
+        if not 0 <= clip.start < length or end > length + _OVERSHOOT_SECONDS:
+            span = f"from {clip.start:g} to {end:g} s"
+            raise GraphcError(f"the segment {span} does not lie in the recording, which lasts {length:.2f} s")
+        samples = samples[round(clip.start * rate) : round(end * rate)]
+        if not len(samples):
+            raise GraphcError(f"the segment from {clip.start:g} to {end:g} s holds no samples")
+        self.duration, step = len(samples) / rate, _BLOCK_SECONDS * rate
+        return (samples[at : at + step].copy() for at in range(0, len(samples), step))
 
-class _BandwidthCheck:
-    """Warns if a wide-band model is given telephone-band audio, judged by its rate or its first seconds."""
-
-    _SECONDS = 4
-    _POINTS = 256
-
-    def __init__(self, rate: int, sample_rate: int, name: str) -> None:
-        self._sample_rate, self._name = sample_rate, name
-        self._heard: list[np.ndarray] = []
-        self._wanted = self._SECONDS * sample_rate if sample_rate >= _WIDE_BAND_RATE else 0
-        if self._wanted and rate < _TELEPHONE_RATE:
-            self._wanted = 0
-            self._warn(f"is sampled at {rate} Hz")
-
-    def feed(self, samples: np.ndarray) -> None:
-        if self._wanted and samples.any():
-            self._heard.append(samples[: self._wanted])
-            self._wanted -= len(self._heard[-1])
-            if not self._wanted:
-                self.judge()
-
-    def judge(self) -> None:
-        samples, self._heard = np.concatenate([np.empty(0, np.float32), *self._heard]), []
-        if len(samples) < self._sample_rate // 2:
-            return
-        frames = samples[: len(samples) - len(samples) % self._POINTS].reshape(-1, self._POINTS)[::2]
-        power = (np.abs(np.fft.rfft(frames * np.hanning(self._POINTS))) ** 2).sum(axis=0)
-        hertz = np.fft.rfftfreq(self._POINTS, 1 / self._sample_rate)
-        below, above = (power[(hertz > low) & (hertz < high)] for low, high in ((2000, 3400), (4500, 6000)))
-        if below.size and above.size and above.mean() < _TELEPHONE_DROP * below.mean():
-            self._warn("has almost nothing above 4 kHz")
-
-    def _warn(self, finding: str) -> None:
-        log.warning(
-            "%s: the audio %s, like telephone speech, but the model is for wide-band (%d Hz) audio; "
-            "expect more errors",
-            self._name,
-            finding,
-            self._sample_rate,
-        )
+    def _recording(self) -> tuple[np.ndarray, int]:
+        """All the samples of which the clip is a segment, and their original rate."""
+        clip = replace(self._clip, start=0.0, end=None)
+        whole = _Conversion(clip, self._sample_rate, self._highest_frequency)
+        if clip.path is None:
+            return np.concatenate(list(whole)), whole.original_rate
+        key = (clip.absolute(), file_version(clip.path), self._sample_rate, self._highest_frequency)
+        return shelved(key, lambda: ((samples, whole.original_rate) for samples in whole))

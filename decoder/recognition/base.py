@@ -1,24 +1,21 @@
 """What every recogniser does with its input before searching it, whichever the search."""
 
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from decoder.acoustic.matrices import is_score_file, read_scores
 from decoder.acoustic.model import AcousticModel, column_scorer
-from decoder.acoustic.scoring import NO_PDFS, BlockScorer
-from decoder.audio.reading import as_audio, audio_blocks
+from decoder.acoustic.scoring import NO_PDFS, BlockScorer, saved_scores
+from decoder.audio.clip import AudioLike, as_clip
 from decoder.graph.columns import checked_matrix
+from decoder.recognition.placing import placed
 from decoder.recognition.result import Result
 from decoder.search.timing import Clock
-from decoder.support.errors import naming
-from decoder.support.files import PathLike
+from decoder.support.relay import each_warning_once
 
 Blocks = Callable[[], Iterator[np.ndarray]]  # each call reads the samples from their start
 
@@ -57,18 +54,22 @@ class BaseRecognizer(ABC):
         """Recognise the frames that the model has made of a recording."""
         return self._search(frames, self._scorer, Clock(self.model.frame_rate, end=duration))
 
-    def decode(self, audio: PathLike | np.ndarray, sample_rate: int | None = None) -> Result:
-        """Recognise an audio file, a `.npy` score file, or samples (at the model's rate unless told)."""
-        if not isinstance(audio, str | os.PathLike):
-            rate = self.model.sample_rate
-            samples = as_audio(audio, sample_rate or rate, rate).samples
-            return self._decode_audio(lambda: iter(np.array_split(samples, 1 + len(samples) // (10 * rate))))
-        with naming(audio):
-            if is_score_file(audio):
-                result = self.decode_scores(read_scores(audio))
+    def decode(
+        self, audio: AudioLike, sample_rate: int | None = None, *, channel: int | None = None
+    ) -> Result:
+        """Recognise an audio file (a path, its bytes or a file object), a `.npy` score file, or samples.
+
+        `sample_rate` is that of raw PCM, or of samples that are not at the model's. Channels count from 1.
+        """
+        clip = as_clip(audio, sample_rate, channel)
+        with clip.naming(), each_warning_once():  # a long recording may be read twice
+            if (scores := saved_scores(clip)) is not None:
+                result = self.decode_scores(scores)
             else:
-                result = self._decode_audio(lambda: audio_blocks(audio, self.model.sample_rate))
-        return replace(result, id=Path(audio).stem, message=result.message and f"{audio}: {result.message}")
+                result = self._decode_audio(lambda: self.model.read(clip))
+        if clip.name and result.message:
+            result = replace(result, message=f"{clip}: {result.message}")
+        return placed(result, clip, clip.stem)
 
     def _decode_audio(self, read: Blocks) -> Result:
         """As one utterance."""

@@ -4,7 +4,6 @@ from collections.abc import Hashable, Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
@@ -13,12 +12,14 @@ from decoder.acoustic.gaussian.mixtures import GaussianMixtures
 from decoder.acoustic.gaussian.model import gaussians_of
 from decoder.acoustic.matrices import is_score_file
 from decoder.acoustic.model import Scorer
+from decoder.audio.clip import Clip
+from decoder.recognition.placing import placed
 from decoder.recognition.recognizer import Recognizer
 from decoder.recognition.result import Result
 from decoder.search.forward_backward import posteriors_of
 from decoder.support.errors import GraphcError, log
 from decoder.support.files import PathLike
-from graphc.corpus.recordings import find_inputs
+from graphc.corpus.recordings import Input, find_inputs
 from graphc.corpus.tables import speakers_of
 from graphc.jobs.progress import progress
 from graphc.jobs.workers import Workers
@@ -35,12 +36,14 @@ def decode_adapted(
     recognizer: Recognizer,
     inputs: PathLike | Iterable[PathLike],
     *,
+    sample_rate: int | None = None,
+    channel: int | None = None,
     jobs: int = 1,
     executor: Executor | None = None,
     scheduler: str | None = None,
 ) -> Iterator[Result]:
     """Like `decode_files`, but with an fMLLR transform for each speaker that a `utt2spk` file names."""
-    files, model = find_inputs(inputs), gaussians_of(recognizer.model, "adaptation")
+    files, model = find_inputs(inputs, sample_rate, channel), gaussians_of(recognizer.model, "adaptation")
     normalized = replace(
         model, mixtures=model.normalized_mixtures or model.mixtures, normalized_mixtures=None
     )
@@ -53,35 +56,39 @@ def decode_adapted(
         items = ((recordings.features(index, transforms), seconds) for index, seconds in enumerate(durations))
         results = workers.map(_decode, final, items)
         with progress("decoding", len(files)) as advance:
-            for name, _ in files:
-                result = (
-                    Result(status="error", message=str(errors[name])) if name in errors else next(results)
-                )
+            for name, audio, _ in files:
+                if name in errors:
+                    result = Result(name, "error", message=str(errors[name]))
+                else:
+                    result = placed(next(results), audio, name)
                 advance()
-                yield replace(result, id=name)
+                yield result
 
 
 def _read(
-    files: list[tuple[str, Path]], front_end: FrontEnd, workers: Workers
+    files: list[Input], front_end: FrontEnd, workers: Workers
 ) -> tuple[Recordings, list[float], dict[str, GraphcError]]:
     recordings, durations, errors = Recordings(front_end), [], {}
-    outcomes = workers.map(_read_one, front_end, (workers.path_to(path) for _, path in files))
-    for (name, _), speaker, outcome in zip(files, _speakers(files), outcomes, strict=True):
+    outcomes = workers.map(_read_one, front_end, (workers.reachable(each.audio) for each in files))
+    for each, speaker, outcome in zip(files, _speakers(files), outcomes, strict=True):
         if isinstance(outcome, GraphcError):
-            errors[name] = outcome
+            errors[each.id] = outcome
+        elif isinstance(speaker, GraphcError):
+            errors[each.id] = GraphcError(f"its speaker is not known: {speaker}", each.audio.name)
         else:
             recordings.add(outcome, speaker)
             durations.append(outcome.duration)
     return recordings, durations, errors
 
 
-def _read_one(front_end: FrontEnd, path: Path) -> Analysis | GraphcError:
-    if is_score_file(path):
-        return GraphcError("adaptation needs audio, and these are scores; decode them without --adapt", path)
-    return analyse(front_end, path)
+def _read_one(front_end: FrontEnd, audio: Clip) -> Analysis | GraphcError:
+    if audio.path and is_score_file(audio.path):
+        cause = "adaptation needs audio, and these are scores; decode them without --adapt"
+        return GraphcError(cause, audio.name)
+    return analyse(front_end, audio)
 
 
-def _speakers(files: list[tuple[str, Path]]) -> list[Hashable]:
+def _speakers(files: list[Input]) -> list[Hashable | GraphcError]:
     """A file that no `utt2spk` lists is on its own."""
     speakers = speakers_of(files)
     if (alone := speakers.count(None)) and len(files) > 1:
@@ -90,7 +97,7 @@ def _speakers(files: list[tuple[str, Path]]) -> list[Hashable]:
             "lines `ID speaker` in a file of that name beside the audio would gain more",
             *(alone, len(files)),
         )
-    return [speaker or name for speaker, (name, _) in zip(speakers, files, strict=True)]
+    return [speaker or each.id for speaker, each in zip(speakers, files, strict=True)]
 
 
 def _estimate(recognizer: Recognizer, target: GaussianMixtures, passes: Passes) -> np.ndarray:

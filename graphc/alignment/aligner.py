@@ -4,7 +4,6 @@ import hashlib
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -12,9 +11,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from decoder.acoustic.matrices import is_score_file, read_scores
-from decoder.audio.reading import as_audio, audio_blocks
-from decoder.support.errors import GraphcError, naming
+from decoder.acoustic.scoring import saved_scores
+from decoder.audio.clip import AudioLike, Clip, as_clip
+from decoder.recognition.placing import placed
+from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 from decoder.support.text import read_text
 from graphc.alignment.batch import Job, Summary, align_corpus
@@ -57,16 +57,21 @@ class Aligner:
         self._silences = frozenset(filter(None, (target.units.silence, target.pauses.leading)))
 
     def align(
-        self, audio: PathLike | np.ndarray, transcript: str | Path, sample_rate: int | None = None
+        self,
+        audio: AudioLike,
+        transcript: str | Path,
+        sample_rate: int | None = None,
+        *,
+        channel: int | None = None,
     ) -> Alignment:
-        """Align an audio file, samples (at the model's rate unless told) or a `.npy` score file.
+        """Align an audio file (a path, its bytes or a file object), a `.npy` score file, or samples.
 
         `transcript` is the text itself, or a `Path`. So is a string that names a `.txt` or `.lab` file.
+        `sample_rate` is that of raw PCM, or of samples that are not at the model's. Channels count from 1.
         """
-        script = self._script(transcript)
-        with naming(audio):
-            name = Path(audio).stem if isinstance(audio, str | os.PathLike) else ""
-            return replace(self._align_with_bar(self._read(audio, sample_rate), script), id=name)
+        script, clip = self._script(transcript), as_clip(audio, sample_rate, channel)
+        with clip.naming():
+            return placed(self._align_with_bar(self._read(clip), script), clip, clip.stem)
 
     def align_scores(self, scores: np.ndarray, transcript: str | Path) -> Alignment:
         """Align [frames, pdfs] log-likelihoods, or a CTC model's log-probabilities."""
@@ -79,6 +84,9 @@ class Aligner:
         *,
         format: str = "textgrid",
         states: bool = False,
+        overwrite: bool = False,
+        sample_rate: int | None = None,
+        channel: int | None = None,
         jobs: int = 1,
         executor: Executor | None = None,
         scheduler: str | None = None,
@@ -86,11 +94,13 @@ class Aligner:
         """Write a file for each recording into the folder `output`, or all results to a stream.
 
         Files that are up to date are kept, so an interrupted run resumes. A bad recording fails alone.
+        So does one whose file is someone else's, or has been edited, unless `overwrite` is set.
         """
-        recordings = read_corpus(corpus, scores=self._model.identity is None)
+        scores = self._model.identity is None
+        recordings = read_corpus(corpus, scores=scores, sample_rate=sample_rate, channel=channel)
         job = Job(self._align_file, self._digest(), format, states)
         with Workers(jobs, executor, scheduler) as workers:
-            return align_corpus(job, recordings, output, workers)
+            return align_corpus(job, recordings, output, workers, overwrite)
 
     def __reduce__(self) -> tuple[Callable[[], "Aligner"], tuple[()]]:
         """A worker on another machine gets the model and the lexicon themselves, not their paths."""
@@ -103,29 +113,21 @@ class Aligner:
             return self._reader.read(transcript)
         return self._reader.read(read_text(transcript), transcript)
 
-    def _align_file(self, audio: Path, text: str, check_in: Callable[[], None]) -> Alignment:
-        with naming(audio):
+    def _align_file(self, audio: Clip, text: str, check_in: Callable[[], None]) -> Alignment:
+        with audio.naming():
             script = self._reader.read(text)
-            return self._align(self._read(audio, None, check_in), script, lambda frame: check_in())
+            return self._align(self._read(audio, check_in), script, lambda frame: check_in())
 
-    def _read(
-        self,
-        audio: PathLike | np.ndarray,
-        sample_rate: int | None,
-        check_in: Callable[[], None] = lambda: None,
-    ) -> Timeline:
-        if isinstance(audio, str | os.PathLike) and is_score_file(audio):
-            return self._from_scores(read_scores(audio))
-        model, rate = self._model, self._model.sample_rate
-        if not isinstance(audio, str | os.PathLike):
-            return Timeline.from_samples([as_audio(audio, sample_rate or rate, rate).samples], model)
+    def _read(self, audio: Clip, check_in: Callable[[], None] = lambda: None) -> Timeline:
+        if (scores := saved_scores(audio)) is not None:
+            return self._from_scores(scores)
 
         def blocks() -> Iterator[np.ndarray]:
-            for block in audio_blocks(audio, rate):
+            for block in self._model.read(audio):
                 check_in()
                 yield block
 
-        return Timeline.from_samples(blocks(), model)
+        return Timeline.from_samples(blocks(), self._model)
 
     def _from_scores(self, scores: np.ndarray) -> Timeline:
         return Timeline.from_scores(scores, self._target.units.num_pdfs, self._target.tuning.frame_rate)

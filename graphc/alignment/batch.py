@@ -7,11 +7,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO
 
+from decoder.audio.clip import Clip
+from decoder.recognition.placing import placed
 from decoder.support.errors import GraphcError, check_choice, log
 from decoder.support.files import PathLike
 from decoder.support.messages import counted, some
 from graphc.alignment.formats import SUFFIXES, formatted
-from graphc.alignment.journal import OutputFolder, Receipt, digest_of_file, digest_of_text
+from graphc.alignment.journal import OutputFolder, Receipt, digest_of_audio, digest_of_text
 from graphc.alignment.result import Alignment, Flag, warn_of_flags
 from graphc.corpus.corpus import Corpus, Utterance
 from graphc.jobs.progress import progress
@@ -53,7 +55,7 @@ class _Outcome:
 class Job:
     """What the workers share."""
 
-    align: Callable[[Path, str, Callable[[], None]], Alignment]
+    align: Callable[[Clip, str, Callable[[], None]], Alignment]
     settings: str  # a digest
     format: str
     states: bool
@@ -64,14 +66,18 @@ class Job:
         if self.abandoned:
             raise CancelledError
 
-    def run(self, task: tuple[Utterance, Receipt | None]) -> _Outcome:
-        utterance, earlier = task
-        inputs = [self.settings, self.format, self.states, utterance.text, digest_of_file(utterance.audio)]
+    def run(self, task: tuple[Utterance, Receipt | GraphcError | None]) -> _Outcome:
+        """With each utterance comes the receipt of its output, or the reason why it may have none."""
+        (utterance, earlier), audio = task, task[0].audio
+        if isinstance(earlier, GraphcError):
+            return self.failure(utterance.id, earlier)
+        inputs = [self.settings, self.format, self.states, utterance.text, digest_of_audio(audio)]
+        inputs += [audio.channel, audio.sample_rate, audio.start, audio.end, audio.recording]
         stamp = digest_of_text(ascii(inputs))
         if earlier and earlier.stamp == stamp:
             return _Outcome(utterance.id, receipt=earlier)
         try:
-            alignment = replace(self.align(utterance.audio, utterance.text, self.check_in), id=utterance.id)
+            alignment = placed(self.align(audio, utterance.text, self.check_in), audio, utterance.id)
         except GraphcError as error:
             return self.failure(utterance.id, error)
         text = formatted(alignment, self.format, states=self.states)
@@ -84,10 +90,14 @@ class Job:
         return _Outcome(id, text, message=str(error))
 
 
-def align_corpus(job: Job, corpus: Corpus, output: PathLike | IO[str], workers: Workers) -> Summary:
+def align_corpus(
+    job: Job, corpus: Corpus, output: PathLike | IO[str], workers: Workers, overwrite: bool = False
+) -> Summary:
     check_choice("format", job.format, SUFFIXES)
     destination = (
-        OutputFolder(Path(output), SUFFIXES[job.format]) if isinstance(output, str | os.PathLike) else output
+        OutputFolder(Path(output), SUFFIXES[job.format], overwrite)
+        if isinstance(output, str | os.PathLike)
+        else output
     )
     folder = destination if isinstance(destination, OutputFolder) else None
     if not folder and job.format == "textgrid":
@@ -95,13 +105,18 @@ def align_corpus(job: Job, corpus: Corpus, output: PathLike | IO[str], workers: 
             "a TextGrid holds one recording; give a folder with -o, or use --format json or ctm"
         )
     tasks = (
-        (replace(each, audio=workers.path_to(each.audio)), folder.intact(each.id) if folder else None)
+        (
+            replace(each, audio=workers.reachable(each.audio)),
+            (folder.intact(each.id) or folder.obstacle(each.id)) if folder else None,
+        )
         for each in corpus.utterances
     )
     outcomes = [_deliver(job.failure(*problem), destination) for problem in corpus.problems]
     try:
         with progress("aligning", len(corpus.utterances)) as advance:
             for outcome in workers.map(Job.run, job, tasks):
+                if folder and outcome.receipt and (error := folder.obstacle(outcome.id)):  # edited meanwhile
+                    outcome = job.failure(outcome.id, error)
                 outcomes.append(_deliver(outcome, destination))
                 advance()
     finally:

@@ -1,16 +1,25 @@
-"""An output folder that knows what each of its files was made from, so that a run can resume."""
+"""An output folder that knows what each of its files was made from, so that a run can resume.
+
+It also knows which files it did not write, and which were edited. Those may be hours of someone's work.
+"""
 
 import hashlib
 import json
+import os
+from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from pathlib import Path
-from urllib.parse import quote
 
+from decoder.audio.clip import Clip
+from decoder.audio.shelf import file_version
 from decoder.support.errors import GraphcError
 from decoder.support.files import write_text
+from graphc.corpus.recordings import file_name
 
 JOURNAL = ".graphc-journal"
+_LONGEST_NAME = 255  # bytes
 
 
 @dataclass(frozen=True)
@@ -27,16 +36,32 @@ def digest_of_file(path: Path) -> str | None:
     return None
 
 
+def digest_of_audio(clip: Clip) -> str | None:
+    """A file is read once for all of its segments."""
+    if clip.path is None:
+        return None
+    if clip.is_whole:
+        return digest_of_file(clip.path)
+    with suppress(OSError):
+        return _digest_of_version(clip.path.absolute(), file_version(clip.path))
+    return None
+
+
+@lru_cache(64)
+def _digest_of_version(path: Path, version: Hashable) -> str | None:
+    return digest_of_file(path)
+
+
 def digest_of_text(text: str) -> str:
     return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()
 
 
 class OutputFolder:
-    """The journal gains a line after each file is in place. A lost or torn line only means work redone."""
+    """The journal gains a line before each file is put in place, so a kill never leaves one unrecorded."""
 
-    def __init__(self, folder: Path, suffix: str) -> None:
-        self._folder, self._suffix = folder, suffix
-        self._receipts: dict[str, Receipt] = {}
+    def __init__(self, folder: Path, suffix: str, overwrite: bool = False) -> None:
+        self._folder, self._suffix, self._overwrite = folder, suffix, overwrite
+        self._receipts: dict[str, dict[str, Receipt]] = {}  # by file name, then by the digest of its content
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -46,31 +71,70 @@ class OutputFolder:
                 with suppress(ValueError, TypeError, KeyError, AttributeError, RecursionError):
                     name, fields = json.loads(line)
                     guessed = {word: str(phones) for word, phones in fields["guessed"].items()}
-                    self._receipts[name] = Receipt(**fields | {"guessed": guessed})
-        write_text(folder / JOURNAL, "".join(_line(*item) for item in self._receipts.items()))
+                    self._note(name, Receipt(**fields | {"guessed": guessed}))
+        for name, receipts in self._receipts.items():
+            if len(receipts) > 1 and isinstance(name, str) and (current := self._receipt_of(name)):
+                self._receipts[name] = {current.content: current}
+        lines = (_line(name, each) for name, receipts in self._receipts.items() for each in receipts.values())
+        write_text(folder / JOURNAL, "".join(lines))
 
     def path(self, id: str) -> Path:
-        """Always in the folder, whatever the id."""
-        name = "".join(quote(c, safe="") if c in "/\\\0" else c for c in id)
-        return self._folder / (name + self._suffix)
+        return self._folder / file_name(id, self._suffix)
 
     def intact(self, id: str) -> Receipt | None:
         """The receipt of a file that is still as it was written."""
-        receipt = self._receipts.get(self.path(id).name)
-        return receipt if receipt and receipt.content == digest_of_file(self.path(id)) else None
+        return self._receipt_of(self.path(id).name)
+
+    def obstacle(self, id: str) -> GraphcError | None:
+        """Why this id's file must not be written, if it must not."""
+        path = self.path(id)
+        if len(path.name.encode(errors="replace")) > _LONGEST_NAME:
+            return GraphcError("this id is too long to name a file; give it a shorter one")
+        if not os.path.lexists(path) or self.intact(id):
+            return None
+        if path.is_dir():
+            return GraphcError("a folder is in the way of this output; move it", path)
+        if self._overwrite:
+            return None
+        history = (
+            "has changed since graphc wrote it"
+            if path.name in self._receipts
+            else "was not written by graphc"
+        )
+        return GraphcError(
+            f"this file {history}, so it is left as it is; replace it with --overwrite, "
+            "or give -o another folder",
+            path,
+        )
 
     def write(self, id: str, text: str, receipt: Receipt) -> None:
-        write_text(self.path(id), text)
+        """The caller has asked `obstacle` first."""
         try:
             with (self._folder / JOURNAL).open("a", encoding="ascii") as journal:
                 journal.write(_line(self.path(id).name, receipt))
         except OSError as error:
             raise GraphcError(f"cannot write this file: {error.strerror}", self._folder / JOURNAL) from None
+        write_text(self.path(id), text)
+
+    def write_alone(self, id: str, text: str) -> None:
+        """A file that is no part of a corpus's run. It counts as ours, but never as up to date."""
+        if error := self.obstacle(id):
+            raise error
+        self.write(id, text, Receipt("", digest_of_text(text), False, {}))
 
     def withdraw(self, id: str) -> None:
         """Remove an earlier run's output, which would pass for this run's. An edited one is left alone."""
         if self.intact(id):
             self.path(id).unlink()
+
+    def _note(self, name: str, receipt: Receipt) -> None:
+        self._receipts.setdefault(name, {})[receipt.content] = receipt
+
+    def _receipt_of(self, name: str) -> Receipt | None:
+        receipts, path = self._receipts.get(name), self._folder / name
+        if not receipts or not os.path.isfile(path):  # noqa: PTH113 (never raises)
+            return None
+        return receipts.get(digest_of_file(path) or "")
 
 
 def _line(name: str, receipt: Receipt) -> str:

@@ -17,6 +17,7 @@ from graphc.cli.common import (
 )
 
 if TYPE_CHECKING:
+    from decoder.audio.clip import Clip
     from graphc.alignment.aligner import Aligner
     from graphc.alignment.result import Alignment
 
@@ -31,6 +32,11 @@ _FOR_GRAMMARS_ONLY = ("rules", "import_path", "unroll", "word_penalty", "g2p")
 @click.option(
     "--output", "-o", metavar="PATH", help="A file, or a corpus's folder. [default: standard output]"
 )
+@click.option(
+    "--overwrite", is_flag=True, help="In an output folder, replace even files that someone made or edited."
+)
+@click.option("--channel", type=click.IntRange(1), metavar="N", help="From 1. [default: a mix of all]")
+@click.option("--sample-rate", type=int, metavar="HZ", help="Of raw PCM, in .raw or .pcm files.")
 @click.option("--states", is_flag=True, help="Give TextGrids a tier of HMM states.")
 @click.option("--plot", metavar="FILE", help="Draw the spectrogram and the tiers: .png, .svg or .pdf.")
 @click.option("--plot-span", type=(float, float), metavar="FROM TO", help="In seconds. [default: 0 60]")
@@ -43,6 +49,9 @@ def command(
     transcript: Path | None,
     format: str | None,
     output: str | None,
+    overwrite: bool,
+    channel: int | None,
+    sample_rate: int | None,
     states: bool,
     plot: str | None,
     plot_span: tuple[float, float] | None,
@@ -61,15 +70,26 @@ def command(
     if plot_span and not plot:
         raise click.UsageError("--plot-span goes with --plot")
 
+    from decoder.audio.clip import as_clip
     from graphc.alignment.aligner import Aligner
     from graphc.alignment.formats import SUFFIXES, formatted
+    from graphc.alignment.journal import OutputFolder
+    from graphc.corpus.recordings import read_as
 
     refuse_to_replace(output, source, transcript, *files_among(options))
     aligner = Aligner(**given(options))
     if transcript is None:
         folder = sys.stdout if output in (None, "-") else Path(str(output))
         summary = aligner.align_corpus(
-            source, folder, format=format or "textgrid", states=states, jobs=jobs, scheduler=scheduler
+            source,
+            folder,
+            format=format or "textgrid",
+            states=states,
+            overwrite=overwrite,
+            sample_rate=sample_rate,
+            channel=channel,
+            jobs=jobs,
+            scheduler=scheduler,
         )
         log.info("%s", summary)
         return SOME_FAILED if summary.failed else 0
@@ -80,28 +100,35 @@ def command(
         check_picture(plot, plot_span)
     suffix = Path(output or "").suffix[1:].lower()
     format = format or (suffix if suffix in _FORMATS else "textgrid")
+    [audio] = read_as([as_clip(source)], sample_rate, channel)
+    into = None
     if output and (output.endswith("/") or Path(output).is_dir()):
-        output = str(Path(output, source.stem + SUFFIXES[format]))
-    alignment = _align_and_tell(aligner, source, transcript)
-    if alignment.status == "ok" or output is None:  # a failure must not replace a good file
+        into = OutputFolder(Path(output), SUFFIXES[format], overwrite)
+        if error := into.obstacle(source.stem):
+            log.error("%s", error)
+            return SOME_FAILED
+    alignment = _align_and_tell(aligner, audio, transcript)
+    if alignment.status == "ok" and into:
+        into.write_alone(source.stem, formatted(alignment, format, states=states))
+    elif alignment.status == "ok" or output is None:  # a failure must not replace a good file
         with output_to(output) as write:
             write(formatted(alignment, format, states=states))
     if alignment.status == "ok" and plot:
-        plot_alignment(alignment, source, plot, plot_span)
+        plot_alignment(alignment, audio, plot, plot_span)
     return 0 if alignment.status == "ok" else SOME_FAILED
 
 
 command.params = [param for param in command.params if param.name not in _FOR_GRAMMARS_ONLY]
 
 
-def _align_and_tell(aligner: "Aligner", audio: Path, transcript: Path) -> "Alignment":
+def _align_and_tell(aligner: "Aligner", audio: "Clip", transcript: Path) -> "Alignment":
     from graphc.alignment.result import Alignment, warn_of_flags
     from graphc.lexicon.unknown import describe_guesses
 
     try:
         alignment = aligner.align(audio, transcript)
     except GraphcError as error:
-        if error.where and error.where.path != audio:  # the transcript or the lexicon is unusable
+        if error.where and error.where.path != audio.path:  # the transcript or the lexicon is unusable
             raise
         log.error("%s", error)
         return Alignment(audio.stem, "error", message=str(error))

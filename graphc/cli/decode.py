@@ -27,8 +27,9 @@ from graphc.cli.common import (
 @click.option("--adapt", is_flag=True, help="Adapt to each speaker (utt2spk), or as a stream goes on.")
 @click.option("--split", is_flag=True, help="Give a result for each utterance of a file, as for a stream.")
 @click.option(
-    "--sample-rate", type=int, metavar="HZ", help="Of raw PCM on standard input. [default: the model's]"
+    "--sample-rate", type=int, metavar="HZ", help="Of raw PCM: .raw, .pcm or -. [default for -: the model's]"
 )
+@click.option("--channel", type=click.IntRange(1), metavar="N", help="From 1. [default: a mix of all]")
 @click.option("--lattices", metavar="DIR", help="Save each result's word lattice here.")
 @click.option(
     "--lattice-format", type=choice("slf", "fst", "svg", "png", "pdf", "dot"), help="[default: slf]"
@@ -56,7 +57,8 @@ def command(
 ) -> int:
     """Recognise speech.
 
-    INPUT is an audio file, a folder of them, a .npy matrix of scores, or - for raw PCM or WAV from a pipe.
+    INPUT is an audio or video file, a folder of them, a Kaldi data folder, a .npy matrix of scores, or - for
+    a pipe.
     """
     from decoder.recognition.formats import Formatter
     from graphc.recognition.decode import decode
@@ -79,7 +81,9 @@ def command(
             if result.status == "error":
                 status = SOME_FAILED
             if lattices and result.lattice:
+                from graphc.corpus.recordings import file_name
                 from graphc.inspect.lattice_files import save_lattice
 
-                save_lattice(result.lattice, Path(lattices, f"{result.id}.{lattice_format or 'slf'}"))
+                name = file_name(result.id, f".{lattice_format or 'slf'}")
+                save_lattice(result.lattice, Path(lattices, name))
     return status

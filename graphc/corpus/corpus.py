@@ -2,17 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from decoder.acoustic.matrices import SCORE_SUFFIX
-from decoder.audio.reading import AUDIO_SUFFIXES
+from decoder.audio.clip import AUDIO_SUFFIXES, Clip, as_clip
 from decoder.support.errors import GraphcError, Location
 from decoder.support.files import PathLike
 from decoder.support.text import read_text
-from graphc.corpus.recordings import distinct_ids, files_below, free_id, stem_of
-from graphc.corpus.tables import SPEAKERS, TEXTS, Tables, only_value
+from graphc.corpus.kaldi import RECORDINGS, is_data_folder
+from graphc.corpus.recordings import distinct_ids, free_id, listed_in, read_as, stem_of
+from graphc.corpus.rows import only_value, read_rows
+from graphc.corpus.tables import SPEAKERS, TEXTS, Tables
+from graphc.corpus.walking import Folder
 
 _TRANSCRIPT_SUFFIXES = (".lab", ".txt")  # where there are both, .lab is the one prepared for alignment
 
@@ -20,9 +23,9 @@ _TRANSCRIPT_SUFFIXES = (".lab", ".txt")  # where there are both, .lab is the one
 @dataclass(frozen=True)
 class Utterance:
     id: str
-    audio: Path
+    audio: Clip
     text: str
-    speaker: str  # from utt2spk, or else the sub-folder, or else the id
+    speaker: str  # from utt2spk, or else the sub-folder or the recording of a segment, or else the id
 
 
 class Problem(NamedTuple):
@@ -32,34 +35,66 @@ class Problem(NamedTuple):
 
 @dataclass(frozen=True)
 class Corpus:
-    utterances: tuple[Utterance, ...]  # sorted by id
+    utterances: tuple[Utterance, ...]  # sorted by id; segments, by recording and time
     problems: tuple[Problem, ...]  # sorted by id; none of these is among the utterances
 
 
-def read_corpus(folder: PathLike, *, scores: bool = False) -> Corpus:
+def read_corpus(
+    folder: PathLike, *, scores: bool = False, sample_rate: int | None = None, channel: int | None = None
+) -> Corpus:
     """Pair recordings with their lines in a Kaldi-style `text`, or with `.lab` or `.txt` files beside them.
 
     A `text` or `utt2spk` covers its own folder and all below it. One bad file fails alone.
-    With `scores`, the recordings are `.npy` score matrices.
+    A folder with a `wav.scp` is read as Kaldi reads it. With `scores`, the recordings are `.npy` matrices.
     """
     root = Path(folder)
     if not root.is_dir():
         raise GraphcError(
             "a corpus is a folder, and this is a file" if root.exists() else "no such folder", root
         )
-    files = files_below(root)
-    kind, suffixes = ("score matrix", {SCORE_SUFFIX}) if scores else ("audio", set(AUDIO_SUFFIXES))
-    recordings = [path for path in files if path.suffix.lower() in suffixes]
+    corpus = _read_listed(root) if is_data_folder(root) else _read_files(root, scores)
+    clips = read_as([each.audio for each in corpus.utterances], sample_rate, channel)
+    utterances = (replace(each, audio=clip) for each, clip in zip(corpus.utterances, clips, strict=True))
+    return Corpus(tuple(utterances), tuple(sorted(corpus.problems, key=lambda each: each.id)))
+
+
+def _read_listed(root: Path) -> Corpus:
+    inputs = listed_in(root)
+    if not (root / TEXTS).exists():
+        raise GraphcError(
+            f"there are no transcripts beside {RECORDINGS}; add a file named text, with lines `ID words`",
+            root,
+        )
+    texts = read_rows(root / TEXTS)
+    speakers = read_rows(root / SPEAKERS) if (root / SPEAKERS).exists() else {}
+    utterances, problems = [], []
+    for name, audio, _ in inputs:
+        rows = texts.pop(name, None)
+        try:
+            if audio.fault or not rows:
+                raise audio.fault or GraphcError(f'there is no line for "{name}"', root / TEXTS)
+            speaker = only_value(speakers[name]) if name in speakers else ""
+            utterances.append(Utterance(name, audio, only_value(rows), speaker or audio.recording or name))
+        except GraphcError as error:
+            problems.append(Problem(name, error))
+    for name, rows in texts.items():
+        problems.append(Problem(name, GraphcError(f'"{name}" has no recording', rows[0].location)))
+    return Corpus(tuple(utterances), tuple(problems))
+
+
+def _read_files(root: Path, scores: bool) -> Corpus:
+    folder = Folder(root)
+    kind, suffixes = ("score matrix (.npy)", {SCORE_SUFFIX}) if scores else ("audio", set(AUDIO_SUFFIXES))
+    recordings = folder.recordings(suffixes)
     if not recordings:
-        raise GraphcError(f"there is no {kind} ({', '.join(sorted(suffixes))}) in this folder", root)
-    transcripts = _Transcripts(root, files)
+        raise GraphcError(f"there is no {kind} in this folder", root)
+    transcripts = _Transcripts(root, folder.files)
     utterances, problems = [], []
     ids = distinct_ids(recordings)
     for name, audio in zip(ids, recordings, strict=True):
         try:
-            utterances.append(
-                Utterance(name, audio, transcripts.text(name, audio), transcripts.speaker(name, audio))
-            )
+            text, speaker = transcripts.text(name, audio), transcripts.speaker(name, audio)
+            utterances.append(Utterance(name, as_clip(audio), text, speaker))
         except GraphcError as error:
             problems.append(Problem(name, error))
     if not utterances and not transcripts.exist:
@@ -75,7 +110,7 @@ def read_corpus(folder: PathLike, *, scores: bool = False) -> Corpus:
         problems.append(Problem(free_id(name, taken), GraphcError(f'"{name}" has no recording', location)))
     return Corpus(
         tuple(sorted((each for each in utterances if each.id not in shared), key=lambda each: each.id)),
-        tuple(sorted(problems, key=lambda each: each.id)),
+        tuple(problems),
     )
 
 

@@ -1,48 +1,43 @@
-"""Kaldi-style tables, such as `text` and `utt2spk`: a line `ID value` for each recording."""
+"""The tables `text` and `utt2spk`, and which of their lines belongs to a recording."""
 
 import os
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
-from decoder.support.errors import GraphcError, Location
+from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
-from decoder.support.text import read_text
-from graphc.corpus.recordings import stem_of
+from graphc.corpus.recordings import Input, stem_of
+from graphc.corpus.rows import Row, only_value, read_rows
 
 TEXTS, SPEAKERS = "text", "utt2spk"
 
 
-class Row(NamedTuple):
-    id: str
-    value: str
-    location: Location
-
-
 def read_table(path: PathLike) -> dict[str, str]:
     """The lines `ID words` of a file. An id may have no words, but only one line."""
-    return {name: only_value(rows) for name, rows in _Table(path).rows.items()}
+    return {name: only_value(rows) for name, rows in read_rows(path).items()}
 
 
-def only_value(rows: list[Row]) -> str:
-    """Of the rows of one id."""
-    if len(rows) > 1:
-        raise GraphcError(
-            f'the id "{rows[0].id}" is already on line {rows[0].location.line}', rows[1].location
-        )
-    return rows[0].value
-
-
-def speakers_of(files: Sequence[tuple[str, Path]]) -> list[tuple[str, str] | None]:
-    """For each id and file, the speaker that the nearest `utt2spk` names, with that table's path."""
-    paths = [path.absolute() for _, path in files]
-    folders = {folder for path in paths for folder in path.parents}
+def speakers_of(inputs: Sequence[Input]) -> list[tuple[Path, str] | GraphcError | None]:
+    """For each input, the nearest `utt2spk` that lists it and the speaker there; or why that is unusable."""
+    folders = {folder for each in inputs for folder in _folders_of(each)}
     tables = Tables(filter(os.path.isfile, (folder / SPEAKERS for folder in folders)))
-    found = (tables.rows_of(name, path) for (name, _), path in zip(files, paths, strict=True))
-    return [
-        (str(rows[0].location.path), rows[0].value) if rows and only_value(rows) else None for rows in found
-    ]
+
+    def speaker(each: Input) -> tuple[Path, str] | GraphcError | None:
+        try:
+            if each.entry:
+                rows = tables.rows_in(*each.entry)
+            else:
+                rows = tables.rows_of(each.id, Path(each.audio.name).absolute())
+            return (Path(rows[0].location.path), rows[0].value) if rows and only_value(rows) else None
+        except GraphcError as error:
+            return error
+
+    return list(map(speaker, inputs))
+
+
+def _folders_of(each: Input) -> Sequence[Path]:
+    return [each.entry[0]] if each.entry else Path(each.audio.name).absolute().parents
 
 
 class Tables:
@@ -63,6 +58,12 @@ class Tables:
     def first_rows(self) -> Iterator[Row]:
         return (rows[0] for table in self._tables.values() for rows in table.rows.values())
 
+    def rows_in(self, folder: Path, name: str) -> list[Row]:
+        """From this folder's own table, by the exact id."""
+        if folder in self.errors:
+            raise self.errors[folder]
+        return self._tables[folder].rows.get(name, []) if folder in self._tables else []
+
     def rows_of(self, name: str, audio: Path) -> list[Row]:
         """From the nearest table that lists this recording, by its id, its path or its stem."""
         for folder in audio.parents:
@@ -81,10 +82,7 @@ class Tables:
 
 class _Table:
     def __init__(self, path: PathLike) -> None:
-        self.rows: dict[str, list[Row]] = {}
+        self.rows = read_rows(path)
         self.ignoring_case: dict[str, list[Row]] = {}
-        for number, line in enumerate(read_text(path).split("\n"), 1):
-            if fields := line.split():
-                row = Row(fields[0], " ".join(fields[1:]), Location(path, number))
-                self.rows.setdefault(row.id, []).append(row)
-                self.ignoring_case.setdefault(row.id.casefold(), []).append(row)
+        for name, rows in self.rows.items():
+            self.ignoring_case.setdefault(name.casefold(), []).extend(rows)

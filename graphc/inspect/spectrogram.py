@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from decoder.acoustic.matrices import is_score_file, read_scores
+from decoder.acoustic.scoring import saved_scores
+from decoder.audio.clip import Clip, as_clip
 from decoder.audio.reading import audio_blocks
 from decoder.support.errors import GraphcError, log
 from decoder.support.files import PathLike, atomic_write
+from decoder.support.relay import held_warnings
 from graphc.alignment.formats import Interval, interval_tiers
 from graphc.alignment.result import Alignment
 
@@ -38,18 +40,23 @@ def check_picture(path: PathLike, span: Seconds | None = None) -> None:
 
 
 def plot_alignment(
-    alignment: Alignment, audio: PathLike, path: PathLike, span: Seconds | None = None
+    alignment: Alignment, audio: Clip | PathLike, path: PathLike, span: Seconds | None = None
 ) -> None:
     """Draw `span`, or the first minute, in rows. A score matrix is drawn in place of a spectrogram."""
     check_picture(path, span)
+    clip = as_clip(audio)
     from matplotlib.figure import Figure
 
     if span is None and alignment.end > _LONGEST_SECONDS:
         log.info("%s shows the first %d s; choose others with --plot-span", path, _LONGEST_SECONDS)
     start, end = span or (0, _LONGEST_SECONDS)
     if start >= (end := min(end, alignment.end)):
-        raise GraphcError(f"the plot would begin at {start:g} s, but the recording ends at {end:g} s", audio)
-    image = _scores(audio, alignment, start, end) if is_score_file(audio) else _spectrogram(audio, start, end)
+        raise GraphcError(
+            f"the plot would begin at {start:g} s, but the recording ends at {end:g} s", clip.name
+        )
+    with held_warnings():  # aligning has given them
+        scores = saved_scores(clip)
+        image = _spectrogram(clip, start, end) if scores is None else _scores(scores, alignment, start, end)
     edges = np.linspace(start, end, math.ceil((end - start) / _ROW_SECONDS) + 1)
     figure = Figure(figsize=(_WIDTH_INCHES, _ROW_INCHES * (len(edges) - 1)), layout="constrained")
     rows = figure.subfigures(len(edges) - 1, squeeze=False)[:, 0]
@@ -57,7 +64,7 @@ def plot_alignment(
     for row, left, right in zip(rows, edges, edges[1:], strict=False):
         picture, words, phones = row.subplots(3, sharex=True, height_ratios=(6, 1, 1))
         picture.imshow(**image, origin="lower", aspect="auto", cmap="Greys", interpolation="antialiased")
-        picture.set(xlim=(left, right), ylabel="column" if is_score_file(audio) else "kHz")
+        picture.set(xlim=(left, right), ylabel="column" if scores is not None else "kHz")
         _draw_tier(words, "words", tiers["words"], size=11, colour="#dbe9f6")
         _draw_tier(phones, "phones", tiers["phones"], size=7, colour="#fdf0d5")
         _draw_marks(picture, alignment)
@@ -69,7 +76,7 @@ def plot_alignment(
         figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=110)
 
 
-def _spectrogram(audio: PathLike, start: float, end: float) -> dict[str, Any]:
+def _spectrogram(audio: Clip, start: float, end: float) -> dict[str, Any]:
     first, last = round(start * _RATE), round(end * _RATE)
     pieces, reached = [], 0
     for block in audio_blocks(audio, _RATE):
@@ -83,8 +90,7 @@ def _spectrogram(audio: PathLike, start: float, end: float) -> dict[str, Any]:
     return {"X": level.T, "extent": (start, end, 0, _RATE / 2000), "vmin": top - _DECIBELS, "vmax": top}
 
 
-def _scores(path: PathLike, alignment: Alignment, start: float, end: float) -> dict[str, Any]:
-    scores = read_scores(path)
+def _scores(scores: np.ndarray, alignment: Alignment, start: float, end: float) -> dict[str, Any]:
     rate = len(scores) / alignment.end
     first, last = math.floor(start * rate), math.ceil(end * rate)
     shown = scores[first:last].astype(np.float32)

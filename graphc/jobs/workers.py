@@ -6,10 +6,12 @@ from collections import OrderedDict, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Any, Self, TypeVar
+from functools import partial
+from typing import Any, NamedTuple, Self, TypeVar
 
+from decoder.audio.clip import Clip
 from decoder.support.errors import GraphcError, log
+from decoder.support.relay import Message, held_warnings, show
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -47,18 +49,24 @@ class Workers:
         """Whether the calling thread does all the work."""
         return not (self._client or self._executor)
 
-    def path_to(self, path: Path) -> Path:
-        """By which a worker finds this file: another process may have another working folder."""
-        return path if self.in_line or isinstance(self._executor, ThreadPoolExecutor) else path.absolute()
+    def reachable(self, clip: Clip) -> Clip:
+        """With a path by which a worker finds it: another process may have another working folder."""
+        return clip if self.in_line or isinstance(self._executor, ThreadPoolExecutor) else clip.absolute()
 
     def map(
         self, function: Callable[[Shared, Item], Output], shared: Shared, items: Iterable[Item]
     ) -> Iterator[Output]:
-        """`function(shared, item)` for each item, in order. A worker is not sent `shared` with every item."""
-        if self._client:
-            return self._map_on_cluster(function, shared, items)
-        if (executor := self._executor) is None:
+        """`function(shared, item)` for each item, in order. A worker is not sent `shared` with every item.
+
+        A worker's warnings are logged here, just before the output that they belong to.
+        """
+        if self.in_line:
             return (function(shared, item) for item in items)
+        return _delivered(self._map_elsewhere(partial(_replying, function), shared, items))
+
+    def _map_elsewhere(self, function: Callable, shared: Any, items: Iterable) -> Iterator:
+        if self._client or (executor := self._executor) is None:
+            return self._map_on_cluster(function, shared, items)
         if isinstance(executor, ThreadPoolExecutor):
             futures = (executor.submit(function, shared, item) for item in items)
             return (future.result() for future in _ahead(futures, self._jobs))
@@ -96,6 +104,29 @@ class Workers:
             if isinstance(output := future.result(), _Lacking):
                 output = submit(item).result()
             yield submit(item, parcel).result() if isinstance(output, _Lacking) else output
+
+
+class _Reply(NamedTuple):
+    output: Any
+    error: GraphcError | None
+    warnings: list[Message]
+
+
+def _replying(function: Callable, shared: Any, item: Any) -> _Reply:
+    with held_warnings() as held:
+        try:
+            return _Reply(function(shared, item), None, held)
+        except GraphcError as error:
+            return _Reply(None, error, held)
+
+
+def _delivered(replies: Iterable[_Reply]) -> Iterator:
+    shown: set[Message] = set()  # several workers may read one recording, each for a segment of it
+    for reply in replies:
+        show(reply.warnings, shown)
+        if reply.error:
+            raise reply.error
+        yield reply.output
 
 
 def _ahead(submitted: Iterable[Item], jobs: int) -> Iterator[Item]:

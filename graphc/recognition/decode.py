@@ -31,6 +31,7 @@ def decode(
     adapt: bool = False,
     split: bool = False,
     sample_rate: int | None = None,
+    channel: int | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     **options: Any,
@@ -43,14 +44,18 @@ def decode(
     piped = PIPE in inputs
     if piped and (len(inputs) > 1 or scheduler):
         raise GraphcError("- reads one stream, and cannot be mixed with files or sent to a cluster")
-    if sample_rate is not None and not piped:
-        raise GraphcError("--sample-rate is for raw PCM from a pipe, the input -; a file gives its own")
+    run: dict[str, Any] = {
+        "sample_rate": sample_rate,
+        "channel": channel,
+        "jobs": jobs,
+        "scheduler": scheduler,
+    }
     if search == "stack" or lm_command:
         wanted = {"adapt": adapt, "split": split, "a stream": piped}
         asked = {name for name in wanted if wanted[name]} | (options.keys() & _SEARCH_OPTIONS)
         if refused := sorted(asked - _STACK_OPTIONS):
             raise GraphcError(f"the stack search does not support {', '.join(refused)}; use --search token")
-        return _decode_by_stack(source, lm_command, inputs, options, jobs=jobs, scheduler=scheduler)
+        return _decode_by_stack(source, lm_command, inputs, options, **run)
 
     lexical = {name: options[name] for name in options.keys() & _ADAPTER_OPTIONS}
     if adapt and (piped or split) and is_compiled(source):  # the lexicon is then the adapter's alone
@@ -59,13 +64,13 @@ def decode(
     if piped or split:
         adapters = _adapters(recognizer, lexical) if adapt else None
         if piped:
-            return decode_pipe(recognizer, sample_rate, adapters)
-        return decode_split(recognizer, inputs, adapters, jobs, scheduler)
+            return decode_pipe(recognizer, adapters, sample_rate, channel)
+        return decode_split(recognizer, inputs, adapters, **run)
     if adapt:
         from graphc.adaptation.unsupervised import decode_adapted
 
-        return decode_adapted(recognizer, inputs, jobs=jobs, scheduler=scheduler)
-    return decode_files(recognizer, inputs, jobs=jobs, scheduler=scheduler)
+        return decode_adapted(recognizer, inputs, **run)
+    return decode_files(recognizer, inputs, **run)
 
 
 def _token_recognizer(source: str, inputs: Sequence[str], **options: Any) -> Recognizer:
@@ -82,16 +87,16 @@ def _token_recognizer(source: str, inputs: Sequence[str], **options: Any) -> Rec
 
 
 def _decode_by_stack(
-    source: str, is_command: bool, inputs: Sequence[str], options: dict[str, Any], **workers: Any
+    source: str, is_command: bool, inputs: Sequence[str], options: dict[str, Any], **run: Any
 ) -> Iterator[Result]:
     from graphc.recognition.pipe import PipeLanguageModel
     from graphc.recognition.stack.recognizer import StackRecognizer
 
     if not is_command:
-        yield from decode_files(StackRecognizer(source, **options), inputs, **workers)
+        yield from decode_files(StackRecognizer(source, **options), inputs, **run)
         return
     with raising_on_ctrl_c(), PipeLanguageModel(source) as child:  # a stalled child would outlive a kill
-        yield from decode_files(StackRecognizer(child, **options), inputs, **workers)
+        yield from decode_files(StackRecognizer(child, **options), inputs, **run)
 
 
 def _adapters(recognizer: Recognizer, options: dict[str, Any]) -> Adapters:

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
-from pathlib import Path
 
+from decoder.audio.clip import Clip
 from decoder.recognition.base import BaseRecognizer
 from decoder.recognition.result import Result
 from decoder.support.errors import GraphcError
@@ -18,22 +18,24 @@ def decode_files(
     recognizer: BaseRecognizer,
     inputs: PathLike | Iterable[PathLike],
     *,
+    sample_rate: int | None = None,
+    channel: int | None = None,
     jobs: int = 1,
     executor: Executor | None = None,
     scheduler: str | None = None,
 ) -> Iterator[Result]:
     """One result for each file, and for each file in a folder. A bad file gives status "error"."""
-    files = find_inputs(inputs)
+    files = find_inputs(inputs, sample_rate, channel)
     with Workers(jobs, executor, scheduler) as workers, progress("decoding", len(files)) as advance:
-        tasks = ((name, workers.path_to(path)) for name, path in files)
+        tasks = ((each.id, workers.reachable(each.audio)) for each in files)
         for result in workers.map(_decode_one, recognizer, tasks):
             advance()
             yield result
 
 
-def _decode_one(recognizer: BaseRecognizer, file: tuple[str, Path]) -> Result:
-    name, path = file
+def _decode_one(recognizer: BaseRecognizer, file: tuple[str, Clip]) -> Result:
+    name, audio = file
     try:
-        return replace(recognizer.decode(path), id=name)
+        return replace(recognizer.decode(audio), id=name)
     except GraphcError as error:
         return Result(name, "error", message=str(error))

@@ -5,11 +5,12 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from decoder.audio.reading import audio_blocks, pcm_blocks
+from decoder.audio.clip import Clip
+from decoder.audio.reading import pcm_blocks
+from decoder.recognition.placing import placed
 from decoder.recognition.recognizer import Recognizer
 from decoder.recognition.result import Result
 from decoder.recognition.stream import Adapter, Stream
@@ -24,49 +25,56 @@ Adapters = Callable[[], Adapter]  # a new one for each stream
 _ERASE_LINE, _DIM, _NORMAL = "\r\x1b[K", "\x1b[2m", "\x1b[0m"
 
 
-def decode_pipe(recognizer: Recognizer, raw_rate: int | None, adapters: Adapters | None) -> Iterator[Result]:
-    """Standard input, as raw PCM or WAV."""
+def decode_pipe(
+    recognizer: Recognizer, adapters: Adapters | None, sample_rate: int | None, channel: int | None
+) -> Iterator[Result]:
+    """Standard input, as raw PCM at `sample_rate` or in any format that files have."""
     if sys.stdin is None or sys.stdin.isatty():
         raise GraphcError(
             "`-` reads audio from a pipe, as in: arecord -q -f S16_LE -r 16000 | graphc decode G -"
         )
     stream = recognizer.stream(adapter=adapters() if adapters else None)
-    blocks = pcm_blocks(sys.stdin.buffer, recognizer.model.sample_rate, raw_rate)
-    return _numbered(
-        "stream", stream.results(_showing_guesses(blocks, stream) if sys.stderr.isatty() else blocks)
-    )
+    model = recognizer.model
+    blocks = pcm_blocks(sys.stdin.buffer, model.sample_rate, sample_rate, channel, model.highest_frequency)
+    results = stream.results(_showing_guesses(blocks, stream) if sys.stderr.isatty() else blocks)
+    return _numbered("stream", Clip(b"", channel=channel), results)
 
 
 def decode_split(
     recognizer: Recognizer,
     inputs: Iterable[PathLike],
     adapters: Adapters | None,
+    sample_rate: int | None,
+    channel: int | None,
     jobs: int,
     scheduler: str | None,
 ) -> Iterator[Result]:
     """A result for each utterance of each file. Several jobs give a whole file's at once."""
     with Workers(jobs, scheduler=scheduler) as workers:
-        files = [(name, workers.path_to(path)) for name, path in find_inputs(inputs)]
+        files = [
+            (each.id, workers.reachable(each.audio)) for each in find_inputs(inputs, sample_rate, channel)
+        ]
         split = _split if workers.in_line else _split_whole
         for results in workers.map(split, (recognizer, adapters), files):
             yield from results
 
 
-def _split(tools: tuple[Recognizer, Adapters | None], file: tuple[str, Path]) -> Iterable[Result]:
-    (recognizer, adapters), (name, path) = tools, file
+def _split(tools: tuple[Recognizer, Adapters | None], file: tuple[str, Clip]) -> Iterable[Result]:
+    (recognizer, adapters), (name, audio) = tools, file
     stream = recognizer.stream(adapter=adapters() if adapters else None)
     try:
-        yield from _numbered(name, stream.results(audio_blocks(path, recognizer.model.sample_rate)))
+        yield from _numbered(name, audio, stream.results(recognizer.model.read(audio)))
     except GraphcError as error:
         yield Result(name, "error", message=str(error))
 
 
-def _split_whole(tools: tuple[Recognizer, Adapters | None], file: tuple[str, Path]) -> Iterable[Result]:
+def _split_whole(tools: tuple[Recognizer, Adapters | None], file: tuple[str, Clip]) -> Iterable[Result]:
     return list(_split(tools, file))
 
 
-def _numbered(name: str, results: Iterable[Result]) -> Iterator[Result]:
-    return (replace(result, id=f"{name}-{number:04}") for number, result in enumerate(results, 1))
+def _numbered(name: str, audio: Clip, results: Iterable[Result]) -> Iterator[Result]:
+    audio = replace(audio, recording=audio.recording or name)
+    return (placed(result, audio, f"{name}-{number:04}") for number, result in enumerate(results, 1))
 
 
 def _showing_guesses(blocks: Iterable[np.ndarray], stream: Stream) -> Iterator[np.ndarray]:

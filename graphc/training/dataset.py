@@ -1,9 +1,9 @@
 """A corpus made ready for EM: the features and the graph of every usable utterance."""
 
 import hashlib
-from pathlib import Path
 
 from decoder.acoustic.gaussian.front_end import FrontEnd
+from decoder.audio.clip import Clip
 from decoder.support.errors import GraphcError, log
 from decoder.support.files import PathLike
 from decoder.support.messages import counted
@@ -34,7 +34,7 @@ class Dataset:
         for problem in corpus.problems:
             self._skip(*problem)
         readable = self._read_transcripts(corpus, compiler)
-        items = ((workers.path_to(utterance.audio), words) for utterance, words in readable)
+        items = ((workers.reachable(utterance.audio), words) for utterance, words in readable)
         with progress("reading", len(readable)) as advance:
             results = workers.map(_prepare, (compiler, front_end), items)
             for (utterance, _), result in zip(readable, results, strict=True):
@@ -102,13 +102,13 @@ class Dataset:
 
 
 def _prepare(
-    tools: tuple[TranscriptCompiler, FrontEnd], item: tuple[Path, list[Readings]]
+    tools: tuple[TranscriptCompiler, FrontEnd], item: tuple[Clip, list[Readings]]
 ) -> tuple[Analysis, UtteranceGraph] | GraphcError:
     (compiler, front_end), (audio, words) = tools, item
     if isinstance(recording := analyse(front_end, audio), GraphcError):
         return recording
     if not recording.is_speech.any():
-        return GraphcError("the audio is digital silence", audio)
+        return GraphcError("the audio is digital silence", audio.name)
     try:
         return recording, compiler.compile(words)
     except GraphcError as error:

@@ -3,13 +3,13 @@
 import zlib
 from collections.abc import Hashable, Iterable, Iterator
 from functools import cached_property
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from decoder.acoustic.gaussian.cepstra import cepstra_of
 from decoder.acoustic.gaussian.front_end import FrontEnd
+from decoder.audio.clip import Clip
 from decoder.audio.reading import read_audio
 from decoder.support.errors import GraphcError
 from graphc.training.affine import transformed
@@ -26,10 +26,10 @@ class Analysis(NamedTuple):
     checksum: int  # of the samples
 
 
-def analyse(front_end: FrontEnd, path: Path) -> Analysis | GraphcError:
+def analyse(front_end: FrontEnd, clip: Clip) -> Analysis | GraphcError:
     """The error is returned, so that one bad file does not end a pass over many."""
     try:
-        audio = read_audio(path, front_end.sample_rate)
+        audio = read_audio(clip, front_end.sample_rate, front_end.highest_frequency)
     except GraphcError as error:
         return error
     cepstra = cepstra_of(audio.samples, front_end)

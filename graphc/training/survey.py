@@ -11,6 +11,7 @@ from decoder.acoustic.gaussian.front_end import FrontEnd
 from decoder.acoustic.units import Topology
 from decoder.audio.reading import read_audio
 from decoder.support.errors import GraphcError
+from decoder.support.relay import held_warnings
 from graphc.corpus.corpus import Utterance
 from graphc.corpus.transcript import read_transcript
 from graphc.lexicon.lexicon import Lexicon
@@ -47,7 +48,8 @@ def choose_front_end(utterances: Sequence[Utterance]) -> FrontEnd:
     is_narrow = []
     for utterance in _spread(utterances, _RATES_SAMPLED):
         try:
-            rate = read_audio(utterance.audio, _TELEPHONE.sample_rate).original_rate
+            with held_warnings():
+                rate = read_audio(utterance.audio, _TELEPHONE.sample_rate).original_rate
         except GraphcError:
             continue  # it is reported when its features are made
         is_narrow.append(rate < 2 * _WIDE_BAND.highest_frequency)
@@ -98,7 +100,9 @@ def _durations(words: list[str], utterances: Sequence[Utterance], front_end: Fro
     """In frames: those whose sums best explain how much speech each recording holds."""
     rows, frames = [], []
     for utterance in _spread(utterances, _DURATIONS_SAMPLED):
-        if isinstance(recording := analyse(front_end, utterance.audio), Analysis):
+        with held_warnings():  # they are given when its features are made
+            recording = analyse(front_end, utterance.audio)
+        if isinstance(recording, Analysis):
             said = Counter(word.casefold() for word in _words(utterance))
             rows.append([said[word.casefold()] for word in words])
             frames.append(recording.is_speech.sum())

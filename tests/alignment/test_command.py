@@ -85,7 +85,7 @@ def test_only_outputs_that_are_up_to_date_are_skipped(small_lexicon, corpus, exa
     (out / "temperature.TextGrid").write_text("File type")
     with (out / JOURNAL).open("a") as journal:
         journal.write('[1, 2]\n["torn", {"sta')
-    assert aligner.align_corpus(corpus, out).aligned == ("fan", "temperature")
+    assert aligner.align_corpus(corpus, out, overwrite=True).aligned == ("fan", "temperature")
     assert not aligner.align_corpus(corpus, out, states=True).up_to_date
     other = Aligner(lexicon=small_lexicon, context="monophone")
     assert not other.align_corpus(corpus, out, states=True).up_to_date

@@ -1,5 +1,6 @@
 import pytest
 
+from decoder.audio.clip import as_clip
 from decoder.support.errors import GraphcError
 from graphc.corpus.corpus import Utterance, read_corpus
 from graphc.corpus.recordings import find_inputs
@@ -32,9 +33,9 @@ def test_kaldi_tables(folder):
     corpus = read_corpus(root)
     assert corpus.problems == ()
     assert corpus.utterances == (
-        Utterance("a", root / "a.wav", "stop", "ann"),
-        Utterance("b", root / "wav/b.FLAC", "go on", "bob"),
-        Utterance("empty", root / "empty.wav", "", "empty"),
+        Utterance("a", as_clip(root / "a.wav"), "stop", "ann"),
+        Utterance("b", as_clip(root / "wav/b.FLAC"), "go on", "bob"),
+        Utterance("empty", as_clip(root / "empty.wav"), "", "empty"),
     )
 
 
@@ -77,7 +78,7 @@ def test_ids_in_another_case_match_unless_that_would_take_anothers_line(folder):
         "utt2spk": "talk ann",
     }
     corpus = read_corpus(folder(files))
-    assert [(each.audio.name, each.text) for each in corpus.utterances] == [
+    assert [(each.audio.path.name, each.text) for each in corpus.utterances] == [
         ("Talk.wav", "yes"),
         ("a.wav", "no"),
     ]
@@ -123,8 +124,8 @@ def test_inputs_get_distinct_ids(folder):
     root = folder(dict.fromkeys(names, ""))
     (root / "b/loop").symlink_to(root / "b")
     found = find_inputs([root / "a", root / "b", root / "b-X.wav", root / "gone.wav", root / "a/x.wav"])
-    assert [name for name, _ in found] == ["a-x-npy", "a-x-wav", "b-X-2", "my_talk", "b-X", "gone"]
-    assert found[2][1] == root / "b/X.wav"
+    assert [name for name, *_ in found] == ["a-x-npy", "a-x-wav", "b-X-2", "my_talk", "b-X", "gone"]
+    assert found[2].audio.path == root / "b/X.wav"
 
 
 def test_an4(corpora):

@@ -63,6 +63,10 @@ class GaussianModel(AcousticModel):
         return self.front_end.sample_rate
 
     @property
+    def highest_frequency(self) -> float:
+        return self.front_end.highest_frequency
+
+    @property
     def time_offset(self) -> float:
         """Windows overlap, so a boundary lies midway between their centres, not where the second begins."""
         return round((self.front_end.frame_length - self.front_end.frame_shift) / 2 / self.sample_rate, 3)

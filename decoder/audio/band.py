@@ -1,0 +1,48 @@
+"""A warning for telephone-band audio that is given to a model which listens above that band."""
+
+import numpy as np
+
+from decoder.support.errors import log
+
+_TELEPHONE_RATE = 9000
+_TELEPHONE_DROP = 1e-4  # in power, from just below 4 kHz to just above
+_BELOW, _ABOVE = (2000, 3400), (4500, 6000)  # Hz
+_SECONDS = 4
+_POINTS = 256
+
+
+class BandCheck:
+    """Judges audio by its rate or its first seconds. `highest_frequency` is where the model stops."""
+
+    def __init__(self, sample_rate: int, highest_frequency: float, name: str) -> None:
+        self._sample_rate, self._highest_frequency, self._name = sample_rate, highest_frequency, name
+        self._heard: list[np.ndarray] = []
+        self._wanted = _SECONDS * sample_rate if highest_frequency > _ABOVE[0] else 0
+
+    def feed(self, samples: np.ndarray, original_rate: int) -> None:
+        if self._wanted and original_rate < _TELEPHONE_RATE:
+            self._wanted, self._heard = 0, []
+            self._warn(f"is sampled at {original_rate} Hz")
+        if self._wanted and samples.any():
+            self._heard.append(samples[: self._wanted])
+            self._wanted -= len(self._heard[-1])
+            if not self._wanted:
+                self.judge()
+
+    def judge(self) -> None:
+        samples, self._heard = np.concatenate([np.empty(0, np.float32), *self._heard]), []
+        if len(samples) < self._sample_rate // 2:
+            return
+        frames = samples[: len(samples) - len(samples) % _POINTS].reshape(-1, _POINTS)[::2]
+        power = (np.abs(np.fft.rfft(frames * np.hanning(_POINTS))) ** 2).sum(axis=0)
+        hertz = np.fft.rfftfreq(_POINTS, 1 / self._sample_rate)
+        below, above = (power[(hertz > low) & (hertz < high)] for low, high in (_BELOW, _ABOVE))
+        if below.size and above.size and above.mean() < _TELEPHONE_DROP * below.mean():
+            self._warn("has almost nothing above 4 kHz")
+
+    def _warn(self, finding: str) -> None:
+        log.warning(
+            "%s: the audio %s, like telephone speech, but the model is for wide-band audio, up to %d Hz; "
+            "expect more errors",
+            *(self._name, finding, self._highest_frequency),
+        )
