@@ -1,12 +1,13 @@
 """The compiled graph and the fast search against brute force."""
 
 import itertools
+from collections import Counter
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from problems import problems
+from problems import problems, random_problem
 
 from decoder.lattice.build import build_lattice
 from decoder.search.forward_backward import forward_backward
@@ -15,6 +16,7 @@ from decoder.search.reference import reference_viterbi
 from decoder.search.timing import Clock, timed_words
 from decoder.search.token.search import TokenSearch
 from decoder.search.token.trellis import TrellisSearch
+from graphc.grammar import determinize
 
 ROUNDING = 0.02  # costs are kept to a thousandth on each arc
 
@@ -106,16 +108,57 @@ def test_nbest_lists_the_sentences_of_brute_force(problem, beam):
         assert hypothesis.cost < best[hypothesis.text] + ROUNDING or best[hypothesis.text] > limit - ROUNDING
 
 
-@settings(max_examples=150)
-@given(problems)
-def test_forward_total_and_posteriors_equal_brute_force(problem):
-    graph, paths = problem.compile(), problem.paths()
-    if not paths or (graph.grammar.arc_word == 0).any() or () in problem.sentences:
-        return  # where one sentence has two ways through G or L, the graph rightly counts both
-    weights = np.exp([-cost for cost, *_ in paths])
-    expected = np.zeros(problem.scores.shape)
-    for weight, (*_, frames) in zip(weights, paths, strict=True):
-        expected[np.arange(len(frames)), [pdf for _, _, pdf in frames]] += weight / weights.sum()
-    posteriors = forward_backward(graph, problem.scores)
+def ways_through(graph, scores, state=0, frame=0):
+    """Every path of the compiled graph, as its cost and its column of `scores` at each frame."""
+    first_arc, first_epsilon, own_column, loop_cost = graph.states[state].tolist()
+    if frame == len(scores):
+        steps = []
+        if graph.final_cost[state] < np.inf:
+            yield float(graph.final_cost[state]), ()
+    else:
+        steps = [arc[:3] for arc in graph.arcs[first_arc:first_epsilon].tolist()]
+        steps += [(state, own_column, loop_cost)] if graph.state_label[state] and loop_cost < np.inf else []
+    for target, column, cost in steps:
+        for rest, columns in ways_through(graph, scores, target, frame + 1):
+            yield cost - scores[frame, column] + rest, (column, *columns)
+    for target, _, cost, _ in graph.arcs[first_epsilon : graph.states[state + 1]["first_arc"]].tolist():
+        yield from ((cost + rest, columns) for rest, columns in ways_through(graph, scores, target, frame))
+
+
+def assert_sums_to(posteriors, paths):
+    """`paths` are costs, each with a pdf for every frame."""
+    weights, expected = np.exp([-cost for cost, _ in paths]), np.zeros(posteriors.of_pdfs().shape)
+    for weight, (_, pdfs) in zip(weights, paths, strict=True):
+        expected[np.arange(len(pdfs)), pdfs] += weight / weights.sum()
     assert posteriors.log_likelihood == pytest.approx(np.log(weights.sum()), abs=ROUNDING)
     np.testing.assert_allclose(posteriors.of_pdfs(), expected, atol=0.005)
+
+
+def check_forward(problem):
+    """Returns which kind of problem it was."""
+    graph, paths = problem.compile(), problem.paths()
+    posteriors = forward_backward(graph, problem.scores)
+    if not paths:
+        assert posteriors is None
+        return "no path"
+    has_epsilons = (graph.grammar.arc_word == 0).any()
+    if not has_epsilons and () not in problem.sentences:
+        assert_sums_to(posteriors, [(cost, [pdf for *_, pdf in frames]) for cost, _, _, frames in paths])
+        return "plain"
+    # A sentence may have two ways through G or L. The graph rightly counts both, and brute force the better.
+    ways = list(ways_through(graph, graph.select_columns(problem.scores)))
+    assert_sums_to(posteriors, [(cost, graph.pdfs[list(columns)]) for cost, columns in ways])
+    assert min(ways)[0] == pytest.approx(paths[0][0], abs=ROUNDING)
+    assert posteriors.log_likelihood > np.logaddexp.reduce([-cost for cost, *_ in paths]) - ROUNDING
+    return "epsilons" if has_epsilons else "empty sentence"
+
+
+def test_forward_total_and_posteriors_equal_brute_force():
+    kinds = Counter(check_forward(random_problem(seed)) for seed in range(150))
+    assert kinds["plain"] >= 60 and kinds["empty sentence"] >= 40
+
+
+def test_forward_total_and_posteriors_with_epsilons_in_the_grammar(monkeypatch):
+    monkeypatch.setattr(determinize, "_SPARE_STEPS", -(10**9))  # so choices are left as epsilon arcs
+    kinds = Counter(check_forward(random_problem(seed)) for seed in range(60))
+    assert kinds["epsilons"] >= 20

@@ -89,6 +89,41 @@ def test_rescoring_with_a_function(tmp_path, scores):
         Rescorer(lambda history, word: math.inf)(lattice)
 
 
+class Bigrams:
+    """A `LanguageModel` that lacks the word "ab", and forbids "b b"."""
+
+    words = ("a", "b")
+    probabilities = (("", "a", 0.3), ("", "b", 0.7), ("a", "a", 0.1), ("a", "b", 0.5), ("a", "</s>", 0.4))
+    probabilities += (("b", "a", 0.8), ("b", "</s>", 0.2))
+
+    def start(self):
+        return ""
+
+    def advance(self, last, word):
+        return word
+
+    def costs(self, last, words):
+        assert set(words) <= {*self.words, "</s>"}
+        return [self.cost([last], word) for word in words]
+
+    def cost(self, history, word):
+        pair = (history[-1] if history else "", word)
+        return next((-math.log(p) for *listed, p in self.probabilities if tuple(listed) == pair), math.inf)
+
+
+def test_rescoring_with_an_object_equals_the_same_model_as_a_function(tmp_path, scores):
+    graph = compile_graph(arpa(tmp_path / "lm", ["-0.1 a b"]), tokens=TOKENS)
+    lattice = Recognizer(graph, lattice=True, lattice_beam=1000).decode_scores(scores).lattice
+    before, by_object, by_function = (
+        {h.text: h.cost for h in each.nbest(999)}
+        for each in (lattice, Rescorer(Bigrams())(lattice), Rescorer(Bigrams().cost, histories=1000)(lattice))
+    )
+    assert by_object == pytest.approx(by_function, abs=1e-3)
+    assert len(by_object) > 5
+    assert set(by_object) == {text for text in before if text and "ab" not in text and "b b" not in text}
+    assert by_object["a b"] != pytest.approx(before["a b"], abs=0.01)
+
+
 def test_a_real_lattice_agrees_with_one_best_search_and_with_its_files(commands, recordings, tmp_path):
     path = list(recordings)[1]
     plain, result = (

@@ -68,7 +68,7 @@ def test_long_inputs_cross_blocks_and_suspend_phones_without_changing_the_path()
         problem = untied(random_problem(seed), random)
         scores = random.normal(0, 2, (random.integers(20, 200), problem.model.units.num_pdfs))
         same.append(agree(parse_grammar(problem.text), problem.compile_options(), scores))
-    assert same.count(True) >= 45  # the rest have homophones, or no sentence that short
+    assert False not in same and same.count(None) <= 1  # one grammar has no sentence that short
 
 
 @settings(max_examples=40)
@@ -112,7 +112,7 @@ def test_other_kinds_of_unit_and_lexicon(options):
         scores = np.random.default_rng(seed).normal(0, 2, (15 + 20 * seed, width))
         scores[10:80, 0] += 6 * (seed % 2)  # one state goes on for long
         same.append(agree(LOOP, options, scores))
-    assert same.count(True) >= 3
+    assert same == [True] * 6
 
 
 @settings(max_examples=100)
