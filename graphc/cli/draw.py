@@ -11,6 +11,7 @@ from graphc.cli.common import compile_options, given
 @click.option("--stage", metavar="G|L|C|H|LG|CLG|HCLG", help="[default: G of a source, HCLG of a graph]")
 @click.option("--state", type=int, metavar="N", help="Draw around this state.")
 @click.option("--word", metavar="WORD", help="Draw around this word.")
+@click.option("--sentence", metavar="TEXT", help="Mark this sentence's best path, and draw around it.")
 @click.option("--max-states", type=click.IntRange(2), metavar="N", help="Draw no more. [default: 60]")
 @compile_options
 def command(source: str, output: str, **options: Any) -> None:

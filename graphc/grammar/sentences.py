@@ -15,6 +15,7 @@ from decoder.support.files import PathLike
 from decoder.support.text import clean_text
 from graphc.grammar.grammar import Grammar
 from graphc.grammar.load import load_grammar
+from graphc.grammar.mismatch import mismatch
 from graphc.grammar.phrases import spoken_words
 
 _LONG_WALK = 1000  # arcs, after which a random sentence takes the shortest way out
@@ -28,15 +29,24 @@ def match(grammar: Grammar | PathLike, sentence: str | Sequence[str]) -> Match |
     Words are compared exactly, then ignoring case, then also without sentence punctuation.
     """
     grammar = load_grammar(grammar)
-    text = clean_text(sentence if isinstance(sentence, str) else " ".join(sentence))
-    typed, spoken = text.split(), [word for _, word in spoken_words(text)]
-    for tokens, spelling in ((typed, str), (typed, _folded), (spoken, _folded)):
+    for tokens, spelling in _ways_to_compare(sentence if isinstance(sentence, str) else " ".join(sentence)):
         cost, words = grammar.acceptor.best_path(_readings(grammar.acceptor, tokens, spelling))
         if cost < math.inf:
             if grammar.tagger:
                 return grammar.tagger.match(words)
             return Match(None, float(f"{np.exp(-cost):.6g}"), ())  # the costs have single precision
     return None
+
+
+def words_of(graph: WordGraph, sentence: str, name: str) -> list[str]:
+    """The words that `match` finds, as the grammar spells them; or an error that says where it fails."""
+    ways = [(tokens, _readings(graph, tokens, spelling)) for tokens, spelling in _ways_to_compare(sentence)]
+    for _, readings in ways:
+        cost, words = graph.best_path(readings)
+        if cost < math.inf:
+            return words
+    _, cause = min((mismatch(graph, *way) for way in reversed(ways)), key=lambda found: found[0])
+    raise GraphcError(f"{name} lacks this sentence: {cause}")
 
 
 def generate(grammar: Grammar | PathLike, n: int = 10, seed: int | None = None) -> list[str]:
@@ -56,6 +66,13 @@ def all_sentences(grammar: Grammar | PathLike) -> Iterator[str]:
             f"'{grammar.name}' has infinitely many sentences, as it has a loop; ask for a number of them"
         )
     return _enumerate(graph)
+
+
+def _ways_to_compare(sentence: str) -> list[tuple[list[str], Callable[[str], str]]]:
+    """Its tokens, each time with how to spell words for comparing them. The strictest way is first."""
+    text = clean_text(sentence)
+    typed, spoken = text.split(), [word for _, word in spoken_words(text)]
+    return [(typed, str), (typed, _folded), (spoken, _folded)]
 
 
 def _folded(word: str) -> str:
@@ -117,7 +134,7 @@ class _Sampler:
     def __init__(self, graph: WordGraph, lookahead: int, generator: random.Random) -> None:
         self.graph = graph
         self.generator = generator
-        self.onward_cost = _onward_costs(graph, lookahead)
+        self.onward_cost = onward_costs(graph, lookahead)
         self.cumulative: dict[int, np.ndarray] = {}
 
     def sentence(self) -> str:
@@ -154,19 +171,19 @@ class _Sampler:
         return way_out
 
 
-def _onward_costs(graph: WordGraph, lookahead: int) -> np.ndarray:
+def onward_costs(graph: WordGraph, lookahead: int, tolerance: float = 1e-3) -> np.ndarray:
     """The cost of all continuations of each state together.
 
     Determinization leaves a shared first word with the cost of its best sentence, not of them all.
     """
     onward = np.zeros(graph.num_states)
     has_arcs = np.diff(graph.first_arc) > 0
-    for _ in range(lookahead if graph.num_arcs else 0):
+    for _ in range(lookahead):
         mass = -graph.final_cost.astype(float)
         by_arc = -(graph.arc_cost + onward[graph.arc_target])
         by_state = np.logaddexp.reduceat(by_arc, graph.first_arc[:-1][has_arcs])
         mass[has_arcs] = np.logaddexp(mass[has_arcs], by_state)
-        if np.allclose(onward, -mass, atol=1e-3):
+        if np.allclose(onward, -mass, rtol=tolerance / 100, atol=tolerance):
             break
         onward = -mass
     return onward

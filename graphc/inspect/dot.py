@@ -11,6 +11,7 @@ _EDGE_STYLES = {
     Boundary.WORD: f'color="{_WORD}" penwidth=2.2',
     Boundary.PAUSE: f'color="{_WORD}" style=dashed',
 }
+_MARKED_STYLES = {Boundary.WORD: "penwidth=4", Boundary.PAUSE: "penwidth=2.2 style=dashed"}
 _LONGEST_TEXT = 60
 
 _PREAMBLE = f"""digraph {{
@@ -86,7 +87,9 @@ def _node(node: Node) -> str:
 
 
 def _edge(source: int, target: int, begins: Boundary, marked: bool, labels: list[Caption]) -> str:
-    looks = f'color="{_MARKED}" penwidth=2.2' if marked else _EDGE_STYLES.get(begins, "")
+    looks = _EDGE_STYLES.get(begins, "")
+    if marked:
+        looks = f'color="{_MARKED}" {_MARKED_STYLES.get(begins, "penwidth=2.2")}'
     columns = [index for index in range(len(Caption._fields)) if any(label[index] for label in labels)]
     if not columns:
         return f"  {source} -> {target} [{looks}]"

@@ -4,13 +4,15 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from decoder.graph.graph import Graph
+from decoder.graph.word_graph import WordGraph
 from decoder.support.errors import GraphcError, check_choice, log, naming
 from decoder.support.files import PathLike, atomic_write
+from graphc.grammar.sentences import words_of
 from graphc.inspect.dot import Picture, to_dot
 from graphc.inspect.machines import Machine, grammar_machine, graph_machine
 from graphc.inspect.neighbourhood import picture_of
@@ -23,6 +25,20 @@ if TYPE_CHECKING:
 STAGES = ("G", "L", "C", "H", "LG", "CLG", "HCLG")
 FORMATS = ("svg", "png", "pdf", "dot")
 MAX_STATES = 60
+
+# The compile options that bear on each stage, besides the grammar's own. All of them bear on HCLG.
+_CHOOSE_PHONES = ("model", "phones", "tokens", "context")
+_FOR_L = (
+    *_CHOOSE_PHONES,
+    "lexicon",
+    "probabilities",
+    "g2p",
+    "silence",
+    "silence_probability",
+    "noise_probability",
+)
+_FOR_C = (*_FOR_L, "merge_positions", "independent")
+_OPTIONS_USED = {"G": (), "L": _FOR_L, "LG": _FOR_L, "C": _FOR_C, "CLG": _FOR_C, "H": (*_FOR_C, "topology")}
 
 
 @dataclass(frozen=True)
@@ -55,17 +71,18 @@ def draw(
     stage: str | None = None,
     state: int | None = None,
     word: str | None = None,
+    sentence: str | None = None,
     max_states: int = MAX_STATES,
     **options: Any,
 ) -> Drawing:
     """Draw `source`, and save it if an `output` is given. `options` are those of `CompileOptions`.
 
-    The default `stage` is G for a source and HCLG for a graph. Of one with more than `max_states`, the
-    surroundings of `state`, of `word` or of the start are drawn.
+    The default `stage` is G for a source and HCLG for a graph. The best path of `sentence` is marked. Of a
+    stage with more than `max_states`, the surroundings of that path, `state`, `word` or the start are drawn.
     """
     if output is not None:
         _format_of(output)
-    picture = _picture(source, stage, state, word, max_states, options)
+    picture = _picture(source, stage, state, word, sentence, max_states, options)
     drawing = Drawing(to_dot(picture), picture.notice)
     if output is not None:
         drawing.save(output)
@@ -76,7 +93,7 @@ def draw(
 
 def svg_of(thing: "Graph | Lattice") -> str:
     """For notebooks."""
-    return Drawing(to_dot(_picture(thing, None, None, None, MAX_STATES, {})))._repr_svg_()
+    return Drawing(to_dot(_picture(thing, None, None, None, None, MAX_STATES, {})))._repr_svg_()
 
 
 def _picture(
@@ -84,6 +101,7 @@ def _picture(
     stage: str | None,
     state: int | None,
     word: str | None,
+    sentence: str | None,
     max_states: int,
     options: dict[str, Any],
 ) -> Picture:
@@ -91,50 +109,72 @@ def _picture(
         check_choice("stage", stage.upper(), STAGES)
     if max_states < 2:
         raise GraphcError(f"max_states must be at least 2, not {max_states}")
-    if state is not None and word is not None:
-        raise GraphcError("give --state or --word, not both: a picture has one centre")
+    asked = {"--state": state, "--word": word, "--sentence": sentence}
+    if len(centres := [flag for flag, value in asked.items() if value is not None]) > 1:
+        raise GraphcError(f"give {centres[0]} or {centres[1]}, not both: a picture has one centre")
     stage = stage and stage.upper()
     if is_compiled(thing):
-        return picture_of(_compiled(thing, stage or "HCLG", options), state, word, max_states)
+        return picture_of(*_compiled(thing, stage or "HCLG", sentence, options), state, word, max_states)
     from graphc.grammar.grammar import Grammar
 
     if isinstance(thing, Grammar | str | os.PathLike):
-        return picture_of(_from_source(thing, stage or "G", options), state, word, max_states)
+        return picture_of(*_from_source(thing, stage or "G", sentence, options), state, word, max_states)
     from graphc.inspect.lattices import Lattice, lattice_picture
 
     if not isinstance(thing, Lattice):
         raise GraphcError(f"cannot draw a {type(thing).__name__}; give a source, grammar, graph or lattice")
-    if stage or options or (state, word) != (None, None):
+    if stage or options or centres:
         raise GraphcError("a lattice has no stages or states to choose from; only max_states applies")
     return lattice_picture(thing, max_states)
 
 
-def _compiled(source: Graph | PathLike, stage: str, options: dict[str, Any]) -> Machine:
-
+def _compiled(
+    source: Graph | PathLike, stage: str, sentence: str | None, options: dict[str, Any]
+) -> tuple[Machine, list[str] | None]:
+    """The machine to draw, and the words of the sentence to mark on it."""
     graph = as_graph(source, **options)
+    if options.get("model") is not None:  # the one option that a compiled graph allows
+        log.warning("drawing a compiled graph ignores model")
     name = graph.metadata.source or "a graph"
     if stage == "HCLG":
-        return graph_machine(graph, name)
+        return graph_machine(graph, name), _words(graph.grammar, sentence, name)
     if stage == "G" and graph.grammar is not None:
-        return grammar_machine(graph.grammar, name)
+        return grammar_machine(graph.grammar, name, graph.metadata.kind), _words(
+            graph.grammar, sentence, name
+        )
     kept = "HCLG" if graph.grammar is None else "G and HCLG"
     with naming(source):
         raise GraphcError(f"a compiled graph keeps only {kept}; to see {stage}, draw its source ({name})")
 
 
-def _from_source(source: "Grammar | PathLike", stage: str, options: dict[str, Any]) -> Machine:
+def _from_source(
+    source: "Grammar | PathLike", stage: str, sentence: str | None, options: dict[str, Any]
+) -> tuple[Machine, list[str] | None]:
+    from graphc.grammar.load import GRAMMAR_OPTIONS
+    from graphc.grammar.phrases import PHONE_LOOP
     from graphc.options import CompileOptions
 
     if stage == "HCLG":
-        return _compiled(as_graph(source, **options), stage, {})
+        return _compiled(as_graph(source, **options), stage, sentence, {})
     chosen = CompileOptions(**options)
+    used = [*GRAMMAR_OPTIONS, *_OPTIONS_USED[stage], *(_CHOOSE_PHONES if source == PHONE_LOOP else ())]
+    chosen.warn_of_ignored(f"drawing {stage}", [name for name in options if name not in used])
     grammar = chosen.grammar(source)
+    words = _words(grammar.acceptor, sentence, grammar.name)
     if stage == "G":
-        return grammar_machine(grammar.acceptor, grammar.name)
+        return grammar_machine(grammar.acceptor, grammar.name, grammar.kind), words
 
     from graphc.inspect.stages import stage_machine
 
-    return stage_machine(stage, grammar, chosen)
+    return stage_machine(stage, grammar, replace(chosen, transition_scale=1)), words  # H as it was trained
+
+
+def _words(G: WordGraph | None, sentence: str | None, name: str) -> list[str] | None:
+    if sentence is None:
+        return None
+    if G is None:
+        raise GraphcError("this graph keeps no grammar to find a sentence in; use --word")
+    return words_of(G, sentence, name)
 
 
 @contextmanager

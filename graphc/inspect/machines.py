@@ -9,12 +9,13 @@ import numpy as np
 from decoder.graph.graph import BOUNDARY_BITS, BOUNDARY_MASK, Boundary, Graph
 from decoder.graph.word_graph import WordGraph
 from graphc.inspect.dot import Caption
+from graphc.inspect.probabilities import pushed
 
 EPSILON = "ε"
 
 
 def probability(cost: float) -> str:
-    """Nothing for a certainty."""
+    """The probability, or other factor, that a cost stands for. Nothing for 1."""
     text = f"{math.exp(-cost):.3g}" if abs(cost) < 700 else f"exp({-cost:.0f})"
     return "" if text == "1" else text
 
@@ -36,7 +37,7 @@ class Machine:
     final_cost: np.ndarray
     words: Sequence[str] = ()  # none where the machine writes no words
     arc_word: np.ndarray | None = None
-    label: Callable[[int], Caption]  # of an arc
+    label: Callable[[int], Caption]  # of an arc, without its weight
     begins: Callable[[int], Boundary] = lambda arc: Boundary.NONE
     weight: Callable[[float], str] = probability
     state_name: Callable[[int], str] = lambda state: ""
@@ -50,18 +51,34 @@ class Machine:
         return int(np.searchsorted(self.first_arc, self.first_arc.dtype.type(arc), "right")) - 1
 
 
-def grammar_machine(G: WordGraph, name: str) -> Machine:
+def grammar_machine(G: WordGraph, name: str, kind: str | None) -> Machine:
     def label(arc: int) -> Caption:
         word = G.words[G.arc_word[arc]]
-        return Caption("" if word else EPSILON, word, probability(G.arc_cost[arc]))
+        return Caption("" if word else EPSILON, word)
 
+    costs, final_cost = G.arc_cost, G.final_cost
+    if kind == "arpa":
+        legend = (
+            "Arcs: word and its n-gram's weight, or ε and the back-off weight. No number means 1.\n"
+            "A word can be reached both ways, so a state's weights need not sum to 1."
+        )
+    elif shares := pushed(G):
+        costs, final_cost, total = shares
+        legend = "Arcs: word and probability. No number means 1."
+        if abs(total - 1) > 0.001:
+            legend += f"\nThe weights of all paths sum to {total:.3g}, and are scaled here to sum to 1."
+    else:
+        legend = (
+            "Arcs: word and weight. No number means 1.\n"
+            "A path's weights multiply to its own, but a state's need not sum to 1."
+        )
     return Machine(
         title=f"G of {name}",
-        legend="Arcs: word and probability.",
+        legend=legend,
         first_arc=G.first_arc,
         targets=G.arc_target,
-        costs=G.arc_cost,
-        final_cost=G.final_cost,
+        costs=costs,
+        final_cost=final_cost,
         words=G.words,
         arc_word=G.arc_word,
         label=label,
@@ -78,7 +95,9 @@ def graph_machine(graph: Graph, name: str) -> Machine:
     emitted = "phone.state/pdf" if graph.metadata.model else "the pdf or token that they emit"
     return Machine(
         title=f"HCLG of {name}",
-        legend=f"Boxes: {emitted}. Circles emit nothing. Weights are costs.\n"
+        legend=f"Boxes: {emitted}. Circles emit nothing.\n"
+        f"Numbers are costs (-ln): those of G and L times {graph.lm_weight:g}, and of H times "
+        f"{graph.metadata.tuning.transition_scale:g}. No number means 0.\n"
         "A word begins on a thick arc and a pause on a dashed one; a word's label may stand elsewhere.",
         first_arc=np.ascontiguousarray(graph.states["first_arc"]),
         targets=np.ascontiguousarray(arcs["target"]),
@@ -86,7 +105,7 @@ def graph_machine(graph: Graph, name: str) -> Machine:
         final_cost=graph.final_cost,
         words=graph.words,
         arc_word=arc_word,
-        label=lambda arc: Caption("", graph.words[arc_word[arc]], plain_cost(arcs["cost"][arc])),
+        label=lambda arc: Caption("", graph.words[arc_word[arc]]),
         begins=lambda arc: Boundary(arcs["output"][arc] & BOUNDARY_MASK),
         weight=plain_cost,
         state_name=state_name,
