@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
 from decoder.support.errors import GraphcError
 
-Context = Literal["monophone", "diphone", "triphone", "word", "ctc"]
+Context = Literal["monophone", "diphone", "biphone", "triphone", "word", "ctc"]
 _ARRAYS = ("table", "seen", "independent", "hmm_pdfs", "hmm_topology")
 
 
@@ -66,6 +66,14 @@ def transition_array(topologies: Sequence[Topology], most_states: int = 0) -> np
     return array
 
 
+class Side(NamedTuple):
+    """What a unit can tell of its neighbour on one side. The classes index that axis of the table."""
+
+    classes: np.ndarray  # [phones, POSITIONS] int32
+    edge: int  # the class of an utterance's end
+    names: tuple[str, ...]  # of each class
+
+
 @dataclass(frozen=True, eq=False)
 class Units:
     """A unit inventory.
@@ -74,6 +82,10 @@ class Units:
     length 1: monophones and whole words are [1, 1, P, 1], and diphones, which run from the middle of
     `phone` to the middle of `right`, are [4, 1, P, P]. Back-off is already applied, so every cell is
     valid. Noise phones and the edges of an utterance count as `silence` when they are a context.
+
+    A Kaldi tree may ask more: where a neighbour stands in its word, and which kind of pause it is. Such
+    units bring their own `sides`. Their pauses have context like any phone, and may have a fifth row of
+    the table. Kaldi's biphones look to the left only: [positions, classes, P, 1].
     """
 
     context: Context
@@ -81,13 +93,14 @@ class Units:
     silence: str
     table: np.ndarray  # int32
     seen: np.ndarray  # bool, shaped like `table`: False where the HMM is a back-off
-    independent: np.ndarray  # [P] int32: each phone's context-independent HMM
+    independent: np.ndarray  # [P] int32: each phone's context-independent HMM, or else its commonest
     hmm_pdfs: np.ndarray  # [HMMs, most states] int32, padded with -1
     hmm_topology: np.ndarray  # [HMMs] int32: index into `topologies`
     topologies: tuple[Topology, ...]
     num_pdfs: int
     noises: Mapping[str, str] = field(default_factory=dict)  # filler word to phone: "[NOISE]" to "+NSN+"
     blank: str | None = None  # a token that means "nothing new", as in CTC; any unit may end in it
+    sides: tuple[Side, Side] | None = None  # left and right
 
     @property
     def edge(self) -> str:
@@ -102,16 +115,30 @@ class Units:
     @property
     def pauses_have_context(self) -> bool:
         """If not, a pause between words is always its context-independent HMM."""
-        return self.straddles or self.blank is not None
+        return self.straddles or self.blank is not None or self.sides is not None
 
     @cached_property
-    def neighbours(self) -> np.ndarray:
-        """[phones, POSITIONS]: the phone that each counts as when it is another's context."""
-        counted_as = np.repeat(np.arange(len(self.phones), dtype=np.int32)[:, None], POSITIONS, axis=1)
+    def left(self) -> Side:
+        return self.sides[0] if self.sides else self._by_phone(self.silence)
+
+    @cached_property
+    def right(self) -> Side:
+        return self.sides[1] if self.sides else self._by_phone(self.edge)
+
+    @property
+    def position_rows(self) -> np.ndarray:
+        """[POSITIONS]: the row of the table for each. Without one of their own, pauses are whole words."""
+        rows = (
+            np.arange(POSITIONS) if len(self.table) == POSITIONS else np.array([*Position, Position.SINGLE])
+        )
+        return rows % len(self.table)
+
+    def _by_phone(self, edge: str) -> Side:
+        classes = np.repeat(np.arange(len(self.phones), dtype=np.int32)[:, None], POSITIONS, axis=1)
         if self.blank is None:  # with a blank, a neighbour only matters for being the same token
             quiet = [self.phones.index(noise) for noise in self.noises.values()]
-            counted_as[quiet] = counted_as[:, PAUSE] = self.phones.index(self.silence)
-        return counted_as
+            classes[quiet] = classes[:, PAUSE] = self.phones.index(self.silence)
+        return Side(classes, self.phones.index(edge), self.phones)
 
     def validate(self) -> None:
         """Raise GraphcError unless every shape agrees and every index is in range."""
@@ -121,9 +148,13 @@ class Units:
         phones, hmms, shape = len(self.phones), len(self.hmm_pdfs), self.table.shape
         _check_indices("table", self.table, 4, range(hmms))
         _require(
-            shape[0] in (1, len(Position)) and shape[2] == phones and {shape[1], shape[3]} <= {1, phones},
+            shape[0] in (1, len(Position), POSITIONS if self.sides else 1) and shape[2] == phones,
             f"a table of shape {shape} does not fit {phones} phones",
         )
+        for side, size in ((self.left, shape[1]), (self.right, shape[3])):
+            _require(size in (1, len(side.names)), f"a table of shape {shape} does not fit {phones} phones")
+            _require(side.classes.shape == (phones, POSITIONS), "each phone needs a class in each position")
+            _check_indices("sides", np.append(side.classes, side.edge), 1, range(len(side.names)))
         _require(self.seen.shape == shape and self.seen.dtype == bool, "`seen` is not a mask of the table")
         _check_indices("independent", self.independent, 1, range(hmms))
         _require(len(self.independent) == phones, "each phone needs one context-independent HMM")
@@ -161,11 +192,17 @@ class Units:
                 for topology in self.topologies
             ],
         }
+        if self.sides:
+            metadata["sides"] = [[side.classes.tolist(), side.edge, side.names] for side in self.sides]
         return metadata, {f"units.{name}": getattr(self, name) for name in _ARRAYS}
 
     @classmethod
     def from_archive(cls, metadata: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "Units":
         """The validated inverse of `to_archive`. Call it inside `read_archive`, which reports damage."""
+        sides = [
+            Side(np.array(classes, np.int32), int(edge), tuple(map(str, names)))
+            for classes, edge, names in metadata.get("sides", ())
+        ]
         units = cls(
             context=metadata["context"],
             phones=tuple(metadata["phones"]),
@@ -173,6 +210,7 @@ class Units:
             num_pdfs=metadata["num_pdfs"],
             noises=dict(metadata["noises"]),
             blank=None,
+            sides=(sides[0], sides[1]) if sides else None,
             topologies=tuple(
                 Topology(*(np.array(part, np.float64) for part in parts)) for parts in metadata["topologies"]
             ),

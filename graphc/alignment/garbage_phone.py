@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from decoder.acoustic.units import Topology, Units
+from decoder.acoustic.units import PAUSE, POSITIONS, Side, Topology, Units
 
 GARBAGE = "<speech>"  # both the phone and the word
 
@@ -18,9 +18,14 @@ def with_garbage(units: Units) -> Units:
     """One more phone and one more pdf, the last of their kinds. To its neighbours it sounds like silence."""
     silence, pdf, hmm = units.phones.index(units.silence), units.num_pdfs, len(units.hmm_pdfs)
     phones = [*range(len(units.phones)), silence]
-    positions, left, _, right = units.table.shape
-    cells = np.ix_(range(positions), phones if left > 1 else [0], phones, phones if right > 1 else [0])
-    table = units.table[cells]
+    _, left, _, right = (phones if size > 1 else [0] for size in units.table.shape)
+    sides = units.sides and (_with_one_more(units.left, silence), _with_one_more(units.right, silence))
+
+    def widened(cells: np.ndarray) -> np.ndarray:
+        cells = cells.take(phones, axis=2)
+        return cells if sides else cells.take(left, axis=1).take(right, axis=3)
+
+    table = widened(units.table)
 
     hmm_pdfs = np.full((1, units.hmm_pdfs.shape[1]), -1, np.int32)
     hmm_pdfs[0, 0] = pdf
@@ -38,11 +43,16 @@ def with_garbage(units: Units) -> Units:
         units,
         phones=(*units.phones, GARBAGE),
         table=table,
-        seen=units.seen[cells],
+        seen=widened(units.seen),
         independent=np.append(units.independent, np.int32(hmm)),
         hmm_pdfs=np.concatenate([units.hmm_pdfs, hmm_pdfs]),
         hmm_topology=np.concatenate([units.hmm_topology, hmm_topology]),
         topologies=(*units.topologies, Topology(np.ones(1), np.ones((1, 1)), np.ones(1))),
         num_pdfs=pdf + 1,
         noises={**units.noises, GARBAGE: GARBAGE},
+        sides=sides,
     )
+
+
+def _with_one_more(side: Side, silence: int) -> Side:
+    return side._replace(classes=np.vstack([side.classes, side.classes[silence, [PAUSE] * POSITIONS]]))

@@ -2,6 +2,7 @@
 
 A state remembers the last two phones, so a unit comes out one phone late, when its right neighbour
 is known. That also puts every word's label before the word's end, which lattices rely on.
+A biphone has no right neighbour to wait for, so it waits only for that label.
 Disambiguation symbols have done their work by now, and become epsilons.
 """
 
@@ -10,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import int64
 
-from decoder.acoustic.units import PAUSE, Position, Units
+from decoder.acoustic.units import PAUSE, Position, Side, Units
 from decoder.graph.graph import FST_ARC
 from decoder.support.errors import GraphcError
 from decoder.support.kernels import inline, kernel
@@ -31,7 +32,7 @@ Triple = tuple[int, int, int]
 class PhonesInContext:
     """The input labels of CLG: label k + 1 is symbol `centre[k]` between `left[k]` and `right[k]`."""
 
-    left: np.ndarray  # a phone; silence where it makes no difference
+    left: np.ndarray  # a class of `Units.left`; that of the edge where it makes no difference
     centre: np.ndarray  # a symbol
     right: np.ndarray  # a symbol
     cell: np.ndarray  # equal for those that the inventory does not tell apart
@@ -52,15 +53,17 @@ class PhonesInContext:
 
     def name(self, index: int, units: Units) -> str:
         """As in K_B(SIL,AE) for a triphone, and K-AE for a diphone, or K|AE for one across a word's end."""
-        centre, right = int(self.centre[index]), units.phones[context_phones(units)[self.right[index]]]
+        centre, right = int(self.centre[index]), units.right.names[classes_of(units.right)[self.right[index]]]
         phone, position = units.phones[phone_of(centre)], position_of(centre)
         if units.context == "diphone":
             within_word = position in (Position.BEGIN, Position.INTERNAL) or len(units.table) == 1
             return f"{phone}{'-' if within_word else '|'}{right}"
-        if units.context != "triphone" or self.hmm[index] == units.independent[phone_of(centre)]:
+        is_independent = not units.sides and self.hmm[index] == units.independent[phone_of(centre)]
+        if units.context not in ("biphone", "triphone") or is_independent:
             return phone
         marked = Alphabet(units.phones).name(centre) if len(units.table) > 1 else phone
-        return f"{marked}({units.phones[self.left[index]]},{right})"
+        left = units.left.names[self.left[index]]
+        return f"{marked}({left})" if units.context == "biphone" else f"{marked}({left},{right})"
 
     def pdf_names(self, units: Units) -> dict[int, str]:
         _, first = np.unique(self.hmm, return_index=True)
@@ -75,12 +78,11 @@ def expand_context(lg: ArrayFst, units: Units, title: str) -> tuple[ArrayFst, Ph
     """`title` names the grammar in an error."""
     num_symbols = Alphabet(units.phones).first_disambiguator
     if units.context in ("monophone", "word") and _has_one_unit_a_word(lg, num_symbols):
-        clg, triples = _without_delay(lg, num_symbols, units.phones.index(units.silence))
+        clg, triples = _without_delay(lg, num_symbols, units.left.edge)
     else:
         clg, triples = _one_phone_late(lg, units, title)
     left, centre, right = triples.T
-    beyond_the_end = symbol(units.phones.index(units.edge), PAUSE)
-    return clg, look_up(units, left, centre, np.where(right == EDGE, beyond_the_end, right))
+    return clg, look_up(units, left, centre, np.where(right == EDGE, closing_symbol(units), right))
 
 
 def opening_symbol(units: Units) -> int:
@@ -88,13 +90,26 @@ def opening_symbol(units: Units) -> int:
     return symbol(units.phones.index(units.silence), PAUSE) if units.straddles else EDGE
 
 
+def closing_symbol(units: Units) -> int:
+    """The right neighbour of the last phone."""
+    return EDGE if units.sides else symbol(units.phones.index(units.edge), PAUSE)
+
+
+def minds_left(units: Units) -> np.ndarray:
+    """For each symbol, whether its left neighbour can matter."""
+    symbols = np.arange(Alphabet(units.phones).first_disambiguator)
+    return (symbols != EDGE) & ((position_of(symbols) != PAUSE) | (units.sides is not None))
+
+
 def _one_phone_late(lg: ArrayFst, units: Units, title: str) -> tuple[ArrayFst, np.ndarray]:
     """CLG, and the (left, centre, right) that each of its labels from 1 stands for."""
-    context = context_phones(units)
-    minds_left = (position_of(np.arange(len(context))) != PAUSE) & (units.table.shape[1] > 1)
+    as_left, minding = classes_of(units.left), minds_left(units) & (units.table.shape[1] > 1)
+    waits = (
+        _label_may_follow(lg, len(as_left)) if units.context == "biphone" else np.ones(lg.num_states, bool)
+    )
     most_arcs, start = MOST_GROWTH * lg.num_arcs + SPARE_ARCS, (lg.start, opening_symbol(units))
     first_arc, arcs, end, triples = _expand(
-        lg.first_arc, lg.arcs, lg.final_cost, *start, context, minds_left, most_arcs
+        lg.first_arc, lg.arcs, lg.final_cost, waits, *start, as_left, minding, most_arcs
     )
     if len(arcs) > most_arcs:
         raise GraphcError(
@@ -106,7 +121,16 @@ def _one_phone_late(lg: ArrayFst, units: Units, title: str) -> tuple[ArrayFst, n
     return ArrayFst(0, first_arc, arcs, final_cost), triples
 
 
-def _without_delay(lg: ArrayFst, num_symbols: int, silence: int) -> tuple[ArrayFst, np.ndarray]:
+def _label_may_follow(lg: ArrayFst, num_symbols: int) -> np.ndarray:
+    """For each state, whether a word's label can come before the next phone does, as a homophone's will."""
+    marks = np.flatnonzero(lg.arcs["input"] >= num_symbols)
+    sources, arcs, found = lg.sources()[marks], lg.arcs[marks], np.zeros(lg.num_states, bool)
+    while (new := ~found[sources] & ((arcs["output"] != 0) | found[arcs["target"]])).any():
+        found[sources[new]] = True
+    return found
+
+
+def _without_delay(lg: ArrayFst, num_symbols: int, left: int) -> tuple[ArrayFst, np.ndarray]:
     """Each phone is its own unit. Waiting for the next would give a loop of N whole words N² arcs."""
     is_phone = lg.arcs["input"] < num_symbols
     symbols, numbers = np.unique(lg.arcs["input"][is_phone], return_inverse=True)
@@ -118,7 +142,7 @@ def _without_delay(lg: ArrayFst, num_symbols: int, silence: int) -> tuple[ArrayF
     arcs = np.append(arcs, make_arcs(no_labels, no_labels, lg.final_cost[finals], no_labels + end))
     sources = (np.append(lg.sources(), finals) - lg.start) % end
     clg = ArrayFst.from_arcs(0, sources, arcs, np.append(np.full(end, np.inf), 0))
-    return clg, np.column_stack([np.full_like(symbols, silence), symbols, np.full_like(symbols, EDGE)])
+    return clg, np.column_stack([np.full_like(symbols, left), symbols, np.full_like(symbols, EDGE)])
 
 
 def _has_one_unit_a_word(lg: ArrayFst, num_symbols: int) -> bool:
@@ -128,19 +152,14 @@ def _has_one_unit_a_word(lg: ArrayFst, num_symbols: int) -> bool:
     return bool(single.all() and not lg.arcs["output"][~is_phone].any())
 
 
-def context_phones(units: Units) -> np.ndarray:
-    """The phone that each symbol counts as when it is a neighbour."""
-    return np.append(np.int32(units.phones.index(units.silence)), units.neighbours)
+def classes_of(side: Side) -> np.ndarray:
+    """The class of each symbol when it is a neighbour on this side."""
+    return np.append(np.int32(side.edge), side.classes)
 
 
 def look_up(units: Units, left: np.ndarray, centre: np.ndarray, right: np.ndarray) -> PhonesInContext:
     phone, position = phone_of(centre), position_of(centre)
-    wanted = (
-        np.where(position == PAUSE, Position.SINGLE, position),
-        left,
-        phone,
-        context_phones(units)[right],
-    )
+    wanted = (units.position_rows[position], left, phone, classes_of(units.right)[right])
     cell = tuple(index % size for index, size in zip(wanted, units.table.shape, strict=True))
     plain = (position == PAUSE) & (not units.pauses_have_context)
     hmm = np.where(plain, units.independent[phone], units.table[cell])
@@ -157,34 +176,41 @@ def _expand(
     lg_first_arc: np.ndarray,
     lg_arcs: np.ndarray,
     lg_final_cost: np.ndarray,
+    waits: np.ndarray,
     lg_start: int,
     opening: int,
-    context: np.ndarray,
+    as_left: np.ndarray,
     minds_left: np.ndarray,
     most_arcs: int,
 ) -> tuple[np.ndarray, np.ndarray, int, np.ndarray]:
-    """Breadth-first search. A state of CLG is a state of LG, a pending symbol, and the phone left of that.
+    """Breadth-first search. A state of CLG is a state of LG, a pending symbol, and the class left of that.
 
+    The pending phone comes out at once in a state of LG where `waits` is false, and then none is pending.
     Returns CLG's `first_arc`, its arcs, its one final state, and the (left, centre, right) of each label.
     """
-    silence, first_disambiguator = int64(context[EDGE]), len(context)
-    start, end = (lg_start, silence, opening), (_FINISHED, silence, EDGE)
+    outside, first_disambiguator = int64(as_left[EDGE]), len(as_left)
+    start, end = (lg_start, outside, opening), (_FINISHED, outside, EDGE)
     queue, state_of = [start], {start: 0}
     label_of = {_NO_UNIT: 0}
     first_arc, arcs, count = [0], np.empty(2 * len(lg_arcs) + 1, FST_ARC), 0
 
     for lg_state, left, pending in queue:
-        if lg_state != _FINISHED:
-            leaving = lg_arcs[lg_first_arc[lg_state] : lg_first_arc[lg_state + 1]]
-            while count + len(leaving) >= len(arcs):
-                arcs = _doubled(arcs)
+        leaving = lg_arcs[lg_first_arc[lg_state] : lg_first_arc[lg_state + 1]]  # none if it is _FINISHED
+        while count + len(leaving) >= len(arcs):
+            arcs = _doubled(arcs)
+        last = left if pending == EDGE else int64(as_left[pending])
+        if pending != EDGE and not waits[lg_state]:
+            label = _label(label_of, left, pending, EDGE)
+            _set(arcs[count], label, 0, 0, _state(state_of, queue, (lg_state, last, EDGE)))
+            count += 1
+        elif lg_state != _FINISHED:
             for arc in leaving:
                 heard, following = int64(arc.input), int64(arc.target)
                 if heard >= first_disambiguator:  # no phone, so the same one stays pending
                     label, target = 0, (following, left, pending)
                 else:  # the pending phone now has its right neighbour, which is pending in its turn
                     label = _label(label_of, left, pending, heard)
-                    target = (following, int64(context[pending]) if minds_left[heard] else silence, heard)
+                    target = (following, last if minds_left[heard] else outside, heard)
                 _set(arcs[count], label, arc.output, arc.cost, _state(state_of, queue, target))
                 count += 1
             if lg_final_cost[lg_state] < np.inf:  # the last phone's right neighbour is the edge

@@ -15,6 +15,11 @@ def narrowed(
     units: Units, name: str, context: Context | None, merge_positions: bool, independent: Independent
 ) -> Units:
     """The units of the model called `name`, with only as much context as asked for."""
+    if units.sides and (context not in (None, units.context) or merge_positions or independent != "none"):
+        raise GraphcError(
+            f"{name} has {units.context} units, and none with less context; "
+            "leave out --context, --merge-positions and --independent"
+        )
     if context == "monophone" and units.context in ("diphone", "triphone"):
         table = units.independent.reshape(1, 1, -1, 1)
         units = replace(units, context=context, table=table, seen=np.ones(table.shape, bool))

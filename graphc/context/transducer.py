@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.acoustic.units import PAUSE, Position, Units
+from decoder.acoustic.units import PAUSE, Position, Side, Units
 from graphc.fst.arrays import ArrayFst
 from graphc.fst.textbook import Transducer
 from graphc.lexicon.alphabet import Alphabet, phone_of, position_of, symbol
@@ -14,7 +14,7 @@ _END = "end"
 
 
 class PhoneInContext(NamedTuple):
-    left: int  # a phone
+    left: int  # a class of `Units.left`
     centre: int  # a symbol
     right: int  # a symbol
 
@@ -22,31 +22,30 @@ class PhoneInContext(NamedTuple):
         phone, position = phone_of(self.centre), position_of(self.centre)
         if position == PAUSE and not units.pauses_have_context:
             return int(units.independent[phone])
-        table = np.broadcast_to(units.table, (len(Position), *[len(units.phones)] * 3))
-        place = Position.SINGLE if position == PAUSE else position
-        return int(table[place, self.left, phone, _as_neighbour(self.right, units)])
+        cell = (units.position_rows[position], self.left, phone, _class_of(self.right, units.right))
+        return int(units.table[tuple(np.mod(cell, units.table.shape))])
 
 
 def context_transducer(lexicon: ArrayFst, units: Units) -> Transducer:
-    """C over the contexts that L can put together. Its states are (left phone, centre symbol).
+    """C over the contexts that L can put together. Its states are (left class, centre symbol).
 
     A unit is read when its right neighbour is written, so the last one is read on an arc of its own.
     """
-    alphabet, silence = Alphabet(units.phones), units.phones.index(units.silence)
+    alphabet, outside = Alphabet(units.phones), units.left.edge
     followers = _followers(lexicon, alphabet.first_disambiguator)
     marks = [s for s in np.unique(lexicon.arcs["input"]).tolist() if s >= alphabet.first_disambiguator]
-    start = (silence, _EDGE)
+    start = (outside, _EDGE)
     C, states = Transducer(start), [start]
     if units.context in ("monophone", "word"):
         C.set_final(start)
         for centre in sorted(set(followers) - {_EDGE}):
-            C.add_arc(start, start, _unit(silence, centre, _EDGE, units), centre)
+            C.add_arc(start, start, _unit(outside, centre, _EDGE, units), centre)
     else:
         C.set_final(_END)
         for left, centre in states:
-            next_left = _as_neighbour(centre, units) if centre and units.context == "triphone" else silence
+            next_left = _class_of(centre, units.left) if units.table.shape[1] > 1 else outside
             for right in sorted(followers[centre]):
-                target = (silence if position_of(right) == PAUSE else next_left, right)
+                target = (outside if position_of(right) == PAUSE and not units.sides else next_left, right)
                 if right != _EDGE and target not in C.states:
                     states.append(target)
                 C.add_arc((left, centre), target if right else _END, _unit(left, centre, right, units), right)
@@ -63,12 +62,20 @@ def _unit(left: int, centre: int, right: int, units: Units) -> PhoneInContext | 
     if centre == _EDGE:
         return ""
     has_context = position_of(centre) != PAUSE or units.pauses_have_context
-    neighbour = _as_neighbour(right if right and has_context else outside, units)
-    return PhoneInContext(left, centre, symbol(neighbour, Position.INTERNAL))
+    neighbour = _class_of(right if has_context else _EDGE, units.right)
+    return PhoneInContext(left, centre, _stand_in(neighbour, units))
 
 
-def _as_neighbour(label: int, units: Units) -> int:
-    return int(units.neighbours[phone_of(label), position_of(label)])
+def _class_of(label: int, side: Side) -> int:
+    return side.edge if label == _EDGE else int(side.classes[phone_of(label), position_of(label)])
+
+
+def _stand_in(right_class: int, units: Units) -> int:
+    """One symbol for all of a class, so that they make one unit."""
+    if not units.sides:
+        return symbol(right_class, Position.INTERNAL)
+    members = np.argwhere(units.right.classes == right_class).tolist()
+    return _EDGE if right_class == units.right.edge else symbol(*members[0])
 
 
 def _followers(lexicon: ArrayFst, first_disambiguator: int) -> dict[int, set[int]]:

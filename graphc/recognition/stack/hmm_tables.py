@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoder.acoustic.units import PAUSE, Position, Units
+from decoder.acoustic.units import Position, Units
 from decoder.search.stack.tree import ANY_LEFT, EDGE, HMM, NO_HMM, ROOT, SYMBOL, TRANSITION, Pools
-from graphc.context.expand import context_phones, look_up, opening_symbol
-from graphc.lexicon.alphabet import position_of, symbol
+from graphc.context.expand import classes_of, look_up, minds_left, opening_symbol
+from graphc.lexicon.alphabet import symbol
 from graphc.topology.hmms import choose_hmms
 
 _CHAIN = [(0, 0), (0, 1), (1, 1), (1, 2), (2, 2), (2, -1), (-1, 0)]  # -1 is the outside
@@ -38,7 +38,7 @@ def hmm_tables(nodes: np.ndarray, units: Units) -> HmmTables:
     node_left = np.where(parent == ROOT, ANY_LEFT, symbols["as_left"][own[parent]])
     needed = _contexts(nodes, node_left, symbols, units)
     left, centre, right = np.nonzero(needed)
-    chosen = choose_hmms(look_up(units, left, centre, symbol(right, Position.BEGIN)), units)  # type: ignore[arg-type]
+    chosen = choose_hmms(look_up(units, left, centre, _stand_ins(units)[right]), units)
     triphones = np.full(needed.shape, NO_HMM, np.int32)
     triphones[needed] = chosen.unit_of[1:]
 
@@ -74,11 +74,19 @@ def hmm_tables(nodes: np.ndarray, units: Units) -> HmmTables:
 
 def _symbols(units: Units) -> np.ndarray:
     """An axis that the units ignore has one class, so that it never keeps two theories apart."""
-    context, (_, num_lefts, _, num_rights) = context_phones(units), units.table.shape
-    symbols = np.zeros(len(context), SYMBOL)
-    symbols["as_left"], symbols["as_right"] = context % num_lefts, context % num_rights
-    symbols["minds_left"] = position_of(np.arange(len(context))) != PAUSE
-    symbols["as_right"][EDGE] = units.phones.index(units.edge) % num_rights
+    (_, num_lefts, _, num_rights), as_left = units.table.shape, classes_of(units.left)
+    symbols = np.zeros(len(as_left), SYMBOL)
+    symbols["as_left"], symbols["as_right"] = as_left % num_lefts, classes_of(units.right) % num_rights
+    symbols["minds_left"] = minds_left(units)
+    return symbols
+
+
+def _stand_ins(units: Units) -> np.ndarray:
+    """For each class of right neighbours, a symbol of that class."""
+    if not units.sides:
+        return np.array([symbol(phone, Position.BEGIN) for phone in range(len(units.phones))])
+    classes, symbols = classes_of(units.right), np.zeros(len(units.right.names), int)
+    symbols[classes] = np.arange(len(classes))
     return symbols
 
 
@@ -93,9 +101,9 @@ def _contexts(nodes: np.ndarray, node_left: np.ndarray, symbols: np.ndarray, uni
     needed[node_left[parent[inner]], own[parent[inner]], symbols["as_right"][own[inner]]] = True
     needed[node_left[is_leaf, None], own[is_leaf, None], firsts] = True
     needed[ANY_LEFT, opening, firsts] = opening != EDGE
-    minds_left = symbols["minds_left"][:, None] != 0
-    needed[lasts] |= needed[ANY_LEFT] & minds_left
-    needed[0] |= needed[ANY_LEFT] & ~minds_left
+    minding = symbols["minds_left"][:, None] != 0
+    needed[lasts] |= needed[ANY_LEFT] & minding
+    needed[0] |= needed[ANY_LEFT] & ~minding
     return needed[:ANY_LEFT]
 
 
