@@ -122,7 +122,6 @@ REFUSED = {  # in these formats, case and the decimal point are part of the synt
     ("mdef", "upper case"): "text format 0.3",
     ("mdef", "lower case"): "mdef:8: expected a phone",
     ("mdef", "decimal commas"): "text format 0.3",
-    ("noisedict", "lower case"): "noisedict:1: expected a word and one phone of the model",
 }
 
 

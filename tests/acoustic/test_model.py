@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from acoustic.sphinx_files import MEANS, write_s3, write_tiny_model
 from acoustic.steps import features_of
 
 from decoder.acoustic.gaussian.scorer import MixtureScorer
@@ -14,39 +15,6 @@ from decoder.acoustic.sphinx.binary import read_sendump
 from decoder.acoustic.units import Position
 from decoder.support.archive import read_archive, write_archive
 from decoder.support.errors import GraphcError
-
-MDEF = """# A tiny model
-0.3
-4 n_base
-2 n_tri
-18 n_state_map
-10 n_tied_state
-8 n_tied_ci_state
-2 n_tied_tmat
-+N+ - - - filler 0 0 1 N
-A - - - n/a 1 2 3 N
-B - - - n/a 1 4 5 N
-SIL - - - filler 0 6 7 N
-A B B i n/a 1 8 3 N
-A SIL B b n/a 1 9 3 N
-"""
-MEANS = np.random.default_rng(0).normal(size=(10, 2, 39)).astype(np.float32)
-
-
-def write_s3(path, sizes, values, order="<"):
-    header = np.array([0x11223344, *sizes, np.size(values)], f"{order}i4").tobytes()
-    path.write_bytes(b"s3\nversion 1.0\nendhdr\n" + header + np.array(values, f"{order}f4").tobytes())
-
-
-def write_tiny_model(folder, order="<"):
-    (folder / "mdef").write_text(MDEF)
-    (folder / "feat.params").write_text("-nfilt 40\n-cmn current\n")
-    (folder / "noisedict").write_text("<s> SIL\n[HUM] +N+\n")
-    write_s3(folder / "means", [10, 1, 2, 39], MEANS, order)
-    write_s3(folder / "variances", [10, 1, 2, 39], MEANS**2, order)
-    write_s3(folder / "mixture_weights", [10, 1, 2], [[30, 10]] * 10, order)
-    write_s3(folder / "transition_matrices", [2, 2, 3], [[[6, 2, 0], [0, 5, 5]]] * 2, order)
-    return folder
 
 
 @pytest.fixture
@@ -184,8 +152,9 @@ def test_damaged_folders_load_or_give_a_clean_error(tiny):
         part.write_bytes(original)
     for name in "means", "variances", "mixture_weights", "transition_matrices":
         assert right[name] >= 25 and refused[name] >= 5
-    for name in "mdef", "feat.params", "noisedict":  # nearly every byte of these matters
+    for name in "mdef", "feat.params":  # nearly every byte of these matters
         assert right[name] >= 4 and refused[name] >= 20
+    assert right["noisedict"] >= 20  # a bad filler is only skipped
     assert np.array_equal(scores(), clean)
 
 

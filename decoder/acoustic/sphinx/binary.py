@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from decoder.support.errors import GraphcError
+from decoder.support.foreign import refuse_foreign
 
 _BYTE_ORDERS = {b"\x44\x33\x22\x11": "<", b"\x11\x22\x33\x44": ">"}
 _LOG_WEIGHT_STEP = -1024 * math.log(1.0001)  # what one unit of a `sendump` byte stands for
@@ -20,6 +21,7 @@ class Reader:
             self.data = path.read_bytes()
         except OSError as error:
             raise GraphcError(f"cannot read this part of the model: {error.strerror}", path) from error
+        refuse_foreign(self.data, path)
         self.path = path
         self.position = 0
         self.byte_order = "<"

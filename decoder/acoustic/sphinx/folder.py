@@ -1,5 +1,6 @@
 """A CMU Sphinx model folder as a Gaussian model."""
 
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -7,10 +8,15 @@ import numpy as np
 from decoder.acoustic.gaussian.mixtures import GaussianMixtures
 from decoder.acoustic.gaussian.model import GaussianModel
 from decoder.acoustic.sphinx.binary import read_array, read_gaussians, read_sendump
-from decoder.acoustic.sphinx.mdef import SILENCE, Definition, read_definition
-from decoder.acoustic.sphinx.params import read_front_end
+from decoder.acoustic.sphinx.fillers import read_noises
+from decoder.acoustic.sphinx.mdef import Definition, read_definition
+from decoder.acoustic.sphinx.mllr import adapted
+from decoder.acoustic.sphinx.params import front_end_of
+from decoder.acoustic.sphinx.settings import PARTS, Settings, read_settings
 from decoder.acoustic.units import Topology
-from decoder.support.errors import GraphcError, Location
+from decoder.support.errors import GraphcError, log
+from decoder.support.foreign import refuse_foreign_file
+from decoder.support.messages import some
 from decoder.support.text import read_text
 
 # PocketSphinx's defaults, which models are tuned with.
@@ -19,42 +25,64 @@ _RELATIVE_VARIANCE_FLOOR = 0.1
 _WEIGHT_FLOOR = 1e-7
 _TRANSITION_FLOOR = 1e-4
 
-_REQUIRED = ("mdef", "means", "variances", "transition_matrices", "feat.params")
+_REQUIRED = ("-mdef", "-mean", "-var", "-tmat")
+_OTHER_MODELS = ("*.safetensors", "*.pt", "*.pth", "*.ckpt", "*.bin", "*.gguf", "*.tflite", "*.h5", "hmmdefs")
+
+
+@dataclass(frozen=True, eq=False)
+class ModelWithDictionary(GaussianModel):
+    """SoundSwallower keeps a model's dictionary in its folder."""
+
+    dictionary_path: Path = field(kw_only=True)
+
+    def dictionary(self) -> str:
+        return read_text(self.dictionary_path)
 
 
 def read_folder(folder: Path) -> GaussianModel:
-    _check_contents(folder)
-    definition = read_definition(folder / "mdef")
-    mixtures = _read_mixtures(folder, definition)
-    topologies = _read_topologies(folder / "transition_matrices", definition)
-    units = definition.units(topologies, _read_noises(folder / "noisedict", definition.phones))
-    front_end, path = read_front_end(folder, mixtures.stream_sizes), folder.resolve()
-    return GaussianModel(path.name, str(path), units, front_end, mixtures)
+    settings, path = read_settings(folder), folder.resolve()
+    parts = _find_parts(settings)
+    definition = read_definition(parts["-mdef"])
+    mixtures = _read_mixtures(folder, parts, definition)
+    noises = read_noises(parts["-fdict"], definition) if "-fdict" in parts else {}
+    units = definition.units(_read_topologies(parts["-tmat"], definition), noises)
+    contents = path.name, str(path), units, front_end_of(settings, mixtures.stream_sizes), mixtures
+    if "-dict" in parts:
+        return ModelWithDictionary(*contents, dictionary_path=parts["-dict"].absolute())
+    return GaussianModel(*contents)
 
 
-def _check_contents(folder: Path) -> None:
-    missing = [name for name in _REQUIRED if not (folder / name).is_file()]
-    if not any((folder / name).is_file() for name in ("sendump", "mixture_weights")):
+def _find_parts(settings: Settings) -> dict[str, Path]:
+    """The files that are there, by their options."""
+    folder, parts = settings.folder, {option: path for option in PARTS if (path := settings.part(option))}
+    missing = [PARTS[option][0] for option in _REQUIRED if option not in parts]
+    if not parts.keys() & {"-sendump", "-mixw"}:
         missing.append("sendump or mixture_weights")
     if missing:
         inner = next(folder.glob("*/mdef"), None)
+        for pattern in () if inner or "-mdef" in parts else _OTHER_MODELS:
+            for other in sorted(folder.glob(pattern)):
+                refuse_foreign_file(other)
         hint = f"; did you mean {inner.parent}?" if inner else ""
         raise GraphcError(
             f"this is not a whole Sphinx model folder: it lacks {', '.join(missing)}{hint}", folder
         )
-    if (folder / "senmgau").exists():
-        raise GraphcError("a senmgau map from states to codebooks is not supported", folder / "senmgau")
+    if "-senmgau" in parts:
+        raise GraphcError("a senmgau map from states to codebooks is not supported", parts["-senmgau"])
+    return parts
 
 
-def _read_mixtures(folder: Path, definition: Definition) -> GaussianMixtures:
-    means, stream_sizes = read_gaussians(folder / "means")
-    variances, _ = read_gaussians(folder / "variances")
+def _read_mixtures(folder: Path, parts: dict[str, Path], definition: Definition) -> GaussianMixtures:
+    means, stream_sizes = read_gaussians(parts["-mean"])
+    variances, _ = read_gaussians(parts["-var"])
+    if "-mllr" in parts and means.shape == variances.shape:
+        means, variances = adapted(means, variances, stream_sizes, parts["-mllr"])
     codebooks, gaussians, _ = means.shape
     pdfs = definition.num_pdfs
-    if (folder / "sendump").is_file():
-        weights = read_sendump(folder / "sendump", pdfs, len(stream_sizes), gaussians)
+    if "-sendump" in parts:
+        weights = read_sendump(parts["-sendump"], pdfs, len(stream_sizes), gaussians)
     else:
-        counts = read_array(folder / "mixture_weights")
+        counts = read_array(parts["-mixw"])
         weights = _normalized(np.maximum(_normalized(counts), _WEIGHT_FLOOR)).astype(np.float32)
     if len(weights) != pdfs:
         raise GraphcError(f"mdef has {pdfs} tied states, but there are weights for {len(weights)}", folder)
@@ -78,22 +106,16 @@ def _read_topologies(path: Path, definition: Definition) -> tuple[Topology, ...]
         raise GraphcError(f"these matrices are not for the {states} states that mdef gives a phone", path)
     if not 0 <= definition.entry_matrix.min() <= definition.entry_matrix.max() < len(counts):
         raise GraphcError(f"mdef uses a transition matrix beyond the {len(counts)} here", path)
+    if (unseen := ~counts.any(axis=2, keepdims=True)).any():
+        lacking = unseen.any(axis=(1, 2))[definition.entry_matrix[: len(definition.phones)]]
+        if names := [definition.phones[index] for index in np.flatnonzero(lacking)]:
+            log.warning(
+                "%s: these phones were never trained, so they will fit badly: %s", path, some(names, 10)
+            )
+        counts = np.where(unseen, np.eye(states, states + 1) + np.eye(states, states + 1, 1), counts)
     matrices = _normalized(np.where(counts > 0, np.maximum(_normalized(counts), _TRANSITION_FLOOR), 0))
     entry = np.eye(states)[0]
     return tuple(Topology(entry, matrix[:, :-1].copy(), matrix[:, -1].copy()) for matrix in matrices)
-
-
-def _read_noises(path: Path, phones: tuple[str, ...]) -> dict[str, str]:
-    noises = {}
-    for number, line in enumerate(read_text(path).split("\n") if path.exists() else [], 1):
-        fields = line.split()
-        if not fields or line.startswith(("#", ";;")):
-            continue
-        if len(fields) != 2 or fields[1] not in phones:
-            raise GraphcError("expected a word and one phone of the model", Location(path, number, text=line))
-        if fields[1] != SILENCE:
-            noises[fields[0]] = fields[1]
-    return noises
 
 
 def _normalized(counts: np.ndarray) -> np.ndarray:

@@ -1,13 +1,13 @@
-"""The front end that a Sphinx model was trained with: `feat.params` and `feature_transform`."""
+"""The front end that a Sphinx model was trained with: its settings, and perhaps an LDA transform."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from decoder.acoustic.gaussian.front_end import FrontEnd
 from decoder.acoustic.sphinx.binary import read_array
-from decoder.support.errors import GraphcError, Location, log
-from decoder.support.text import parse_number, read_text
+from decoder.acoustic.sphinx.settings import PARTS, Settings
+from decoder.support.errors import GraphcError, log
+from decoder.support.text import parse_number
 
 _BOOLEANS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 _DCTS = {"dct": "orthonormal", "htk": "htk", "legacy": "legacy"}
@@ -47,47 +47,60 @@ _OPTIONS: dict[str, tuple[str, Callable[[str], Any], str]] = {
 }
 _MUST_BE_OFF = {"-agc", "-varnorm", "-doublebw", "-logspec", "-smoothspec", "-warp_params"}
 _HARMLESS = {
-    *("-agcthresh", "-ceplen", "-cmninit", "-dither", "-input_endian", "-lda", "-ldadim", "-model"),
+    *("-agcthresh", "-ceplen", "-cmninit", "-dither", "-input_endian", "-ldadim", "-model"),
     *("-remove_silence", "-seed", "-svspec", "-verbose", "-warp_type"),
 }
 
 
-def read_front_end(folder: Path, stream_sizes: tuple[int, ...]) -> FrontEnd:
+def front_end_of(settings: Settings, stream_sizes: tuple[int, ...]) -> FrontEnd:
     """The front end for Gaussians whose streams have these sizes."""
-    path = folder / "feat.params"
-    settings = {field: parse(default) for field, parse, default in _OPTIONS.values()}
-    for option, value, where in _read_options(path):
+    if not settings.path:
+        _assume_defaults(settings, stream_sizes)
+    fields = {field: parse(default) for field, parse, default in _OPTIONS.values()}
+    for option, (written, where) in settings.options.items():
+        value = written.lower()
         if option in _OPTIONS:
             field, parse, _ = _OPTIONS[option]
             try:
-                settings[field] = parse(value)
+                fields[field] = parse(value)
             except (KeyError, ValueError, OverflowError):
                 raise GraphcError(f"`{option} {value}` is not supported", where) from None
         elif option in _MUST_BE_OFF:
-            if value not in ("none", "no", "false", "0"):
+            if value not in ("none", "no", "false", "0", ""):
                 raise GraphcError(f"`{option} {value}` is not supported", where)
         elif option == "-svspec" and value != _consecutive_streams(stream_sizes):
             expected = _consecutive_streams(stream_sizes)
             raise GraphcError(f"`-svspec {value}` is not supported: only {expected} fits this model", where)
-        elif option not in _HARMLESS:
+        elif option not in _HARMLESS and option not in PARTS:
             log.warning("%s: ignoring the option %s", where, option)
-    if (transform := folder / "feature_transform").exists():
-        rows = read_array(transform)[0, : sum(stream_sizes)]
-        settings["transform"] = tuple(map(tuple, rows.tolist()))
+    transform = _transform(settings, sum(stream_sizes))
     try:
-        return FrontEnd(**settings)
+        return FrontEnd(**fields, transform=transform)
     except GraphcError as error:
-        raise GraphcError(error.cause, path) from None
+        raise GraphcError(error.cause, settings.path or settings.folder) from None
 
 
-def _read_options(path: Path) -> list[tuple[str, str, Location]]:
-    options = []
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        fields, where = line.partition("#")[0].lower().split(), Location(path, number, text=line)
-        if len(fields) % 2 or not all(option.startswith("-") for option in fields[::2]):
-            raise GraphcError("expected an option and its value, such as `-nfilt 25`", where)
-        options += [(option, value, where) for option, value in zip(fields[::2], fields[1::2], strict=True)]
-    return options
+def _assume_defaults(settings: Settings, stream_sizes: tuple[int, ...]) -> None:
+    if len(stream_sizes) > 1:
+        raise GraphcError(
+            f"this Sphinx model folder lacks feat.params, and its {len(stream_sizes)} feature streams show "
+            "that it was not trained with the default settings; copy the model again",
+            settings.folder,
+        )
+    log.warning("%s: there is no feat.params, so PocketSphinx's default settings are used", settings.folder)
+
+
+def _transform(settings: Settings, dimension: int) -> tuple[tuple[float, ...], ...]:
+    """Its rows come in order of importance, and the Gaussians were trained on the first `dimension`."""
+    if not (path := settings.part("-lda")):
+        return ()
+    rows = read_array(path)[0]
+    if kept := settings.options.get("-ldadim"):
+        count = parse_number(kept.value)
+        if count is None or (count > 0 and min(count, len(rows)) != dimension):
+            cause = f"`-ldadim {kept.value}` does not fit Gaussians of {dimension} dimensions"
+            raise GraphcError(cause, kept.where)
+    return tuple(map(tuple, rows[:dimension].tolist()))
 
 
 def _consecutive_streams(sizes: tuple[int, ...]) -> str:
