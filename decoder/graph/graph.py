@@ -35,7 +35,7 @@ LABEL = np.dtype([("phone", "<i4"), ("topology", "<i4"), ("state", "<i4"), ("pdf
 BOUNDARY_BITS = 2
 BOUNDARY_MASK = (1 << BOUNDARY_BITS) - 1
 LARGEST_COST = 1e30
-_MOST_PDFS = 2**31 - 1
+_MOST_PDFS = 1 << 20  # unless the graph uses more. Names are made for them all, so the count must be bounded.
 
 _RECORDS = {"states": STATE, "arcs": ARC, "labels": LABEL}
 _VECTORS = {"final_cost": np.dtype("<f4"), "state_label": np.dtype("<i4"), "pdfs": np.dtype("<i4")}
@@ -181,7 +181,7 @@ def _check_indices(graph: Graph) -> None:
     require(within(arcs["output"], len(graph.words) << BOUNDARY_BITS), "an arc writes no known word")
     require(within(graph.state_label, len(labels)) and graph.state_label[0] == 0, "a state has a bad label")
     require(within(labels["phone"][1:], max(len(graph.phones), 1)), "a label has no known phone")
-    require(0 <= graph.num_pdfs <= _MOST_PDFS, "the number of pdfs is absurd")
+    require(0 <= graph.num_pdfs <= max(_MOST_PDFS, len(labels)), "the number of pdfs is absurd")
     for pdfs in (graph.pdfs, labels["pdf"][1:]):
         require(within(pdfs, graph.num_pdfs), "a pdf is out of range")
     require(np.abs(arcs["cost"]).max(initial=0) < LARGEST_COST, "an arc's cost is not finite")

@@ -2,12 +2,21 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 from decoder.recognition.result import Result
 from decoder.search.words import Word
 
+FORMATS = ("text", "json", "ctm", "srt")  # the first is the default
+SUBTITLES = ("srt",)
+
+Write = Callable[[str], object]
+
 _CUE_PAUSE, _CUE_SECONDS, _CUE_CHARACTERS = 0.6, 6.0, 42
+# Where a player would see a tag, an entity, an override or a cue's times.
+_MARKUP = re.compile(r"[<{\\]|&(?=#?\w+;)|--(?=>)")
+_WORD_JOINER = "\u2060"
 
 
 class Formatter:
@@ -33,16 +42,44 @@ class Formatter:
         yield re.sub("[\x85\u2028\u2029\ud800-\udfff]", lambda found: f"\\u{ord(found[0]):04x}", line)
 
     def _ctm(self, result: Result) -> Iterator[str]:
+        """NIST's columns. A line that began with ";;" would be a comment."""
+        recording = re.sub("^;;", "_;;", _field(result.recording or result.id)) or "_"
         for word in result.words:
             confidence = "" if word.confidence is None else f" {word.confidence:.3f}"
             times = f"{word.start:.3f} {word.end - word.start:.3f}"
-            yield f"{_field(result.id)} 1 {times} {_field(word.word)}{confidence}"
+            yield f"{recording} {result.channel or 1} {times} {_field(word.word)}{confidence}"
 
     def _srt(self, result: Result) -> Iterator[str]:
         for cue in _cues(result.words):
             self._cues += 1
             times = f"{_timestamp(cue[0].start)} --> {_timestamp(cue[-1].end)}"
-            yield from (str(self._cues), times, " ".join(word.word for word in cue), "")
+            yield from (str(self._cues), times, srt_text(" ".join(word.word for word in cue)), "")
+
+
+def srt_text(text: str) -> str:
+    """One line that shows as typed. SRT has no escapes, so an invisible character breaks up any markup."""
+    return _MARKUP.sub(rf"\g<0>{_WORD_JOINER}", " ".join(text.splitlines()))
+
+
+@contextmanager
+def in_order(format: str, write: Write, *, live: bool = False) -> Iterator[Write]:
+    """`write` itself, except that CTM is held back until the end, and sorted as NIST's tools need it.
+
+    A `live` stream is one recording, so it is in order already.
+    """
+    if format != "ctm" or live:
+        yield write
+        return
+    texts: list[str] = []
+    try:
+        yield texts.append
+    finally:
+        write("".join(sorted("".join(texts).splitlines(keepends=True), key=_ctm_order)))
+
+
+def _ctm_order(line: str) -> tuple[str, str, float]:
+    recording, channel, start, _ = line.split(" ", 3)
+    return recording, channel, float(start)
 
 
 def _field(text: str) -> str:

@@ -22,7 +22,7 @@ _SECTION = _COMMENTS + rb"\[[\w.:-]++\][ \t]*+\n"
 _AS_JSGF = "write its rules in JSGF, as in: public <light> = turn (on | off) {state} [the] light;"
 _AS_TEXT = "save it as plain text"
 _UNPACK = "unpack it, and give what it holds"
-_TO_ONNX = "export the network to ONNX, or save its scores as .npy files and give its tokens with --tokens"
+_TO_ONNX = "export the network to ONNX, or save its scores as .npy files and decode those"
 _ANNEXED = "a git-annex pointer, not the file itself; fetch that with `git annex get` or `datalad get`"
 _RHASSPY = f"a file of Rhasspy sentence templates (sentences.ini); {_AS_JSGF}"
 

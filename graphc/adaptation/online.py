@@ -1,6 +1,5 @@
 """On-line adaptation: the means follow a speaker, utterance by utterance."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from decoder.acoustic.model import AcousticModel
 from decoder.support.errors import GraphcError, log
 from decoder.support.files import PathLike
 from graphc.adaptation.mllr import Evidence, map_means, mllr
-from graphc.lexicon.lexicon import Lexicon, Probabilities
+from graphc.lexicon.lexicon import LexiconSources, Probabilities
 from graphc.training.occupancy import FrameAligner
 from graphc.training.statistics import Accumulator
 from graphc.training.transcripts import TranscriptCompiler
@@ -26,7 +25,7 @@ class OnlineAdapter:
         self,
         model: AcousticModel | PathLike | None = None,
         *,
-        lexicon: Lexicon | PathLike | Sequence[PathLike] = (),
+        lexicon: LexiconSources = (),
         probabilities: Probabilities = "best",
         g2p: bool = False,
     ) -> None:

@@ -1,6 +1,5 @@
 """Supervised adaptation: a model moved towards the speaker or setting of a transcribed corpus."""
 
-from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Literal, get_args
@@ -16,7 +15,7 @@ from decoder.support.files import PathLike
 from graphc.adaptation.mllr import Evidence, map_means, mllr
 from graphc.corpus.corpus import read_corpus
 from graphc.jobs.workers import Workers
-from graphc.lexicon.lexicon import Lexicon
+from graphc.lexicon.lexicon import LexiconSources
 from graphc.training.dataset import Dataset
 from graphc.training.occupancy import FrameAligner
 from graphc.training.passes import Alignments, Passes
@@ -35,7 +34,7 @@ def adapt(
     *,
     model: AcousticModel | PathLike | None = None,
     method: Method = "both",
-    lexicon: Lexicon | PathLike | Sequence[PathLike] = (),
+    lexicon: LexiconSources = (),
     g2p: bool = False,
     jobs: int = 1,
     executor: Executor | None = None,

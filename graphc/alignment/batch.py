@@ -4,10 +4,12 @@ import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import IO
 
 from decoder.audio.clip import Clip
+from decoder.recognition.formats import Write, in_order
 from decoder.recognition.placing import placed
 from decoder.support.errors import GraphcError, check_choice, log
 from decoder.support.files import PathLike
@@ -94,16 +96,18 @@ def align_corpus(
     job: Job, corpus: Corpus, output: PathLike | IO[str], workers: Workers, overwrite: bool = False
 ) -> Summary:
     check_choice("format", job.format, SUFFIXES)
-    destination = (
-        OutputFolder(Path(output), SUFFIXES[job.format], overwrite)
-        if isinstance(output, str | os.PathLike)
-        else output
-    )
-    folder = destination if isinstance(destination, OutputFolder) else None
-    if not folder and job.format == "textgrid":
+    if isinstance(output, str | os.PathLike):
+        return _align_into(OutputFolder(Path(output), SUFFIXES[job.format], overwrite), job, corpus, workers)
+    if job.format == "textgrid":
         raise GraphcError(
             "a TextGrid holds one recording; give a folder with -o, or use --format json or ctm"
         )
+    with in_order(job.format, partial(print, end="", file=output, flush=True)) as write:
+        return _align_into(write, job, corpus, workers)
+
+
+def _align_into(destination: OutputFolder | Write, job: Job, corpus: Corpus, workers: Workers) -> Summary:
+    folder = destination if isinstance(destination, OutputFolder) else None
     tasks = (
         (
             replace(each, audio=workers.reachable(each.audio)),
@@ -124,13 +128,13 @@ def align_corpus(
     return _summary(outcomes)
 
 
-def _deliver(outcome: _Outcome, destination: OutputFolder | IO[str]) -> _Outcome:
+def _deliver(outcome: _Outcome, destination: OutputFolder | Write) -> _Outcome:
     """Returns the outcome without its text, which is too much to keep for a whole corpus."""
     warn_of_flags(outcome.id, outcome.flags)
     if outcome.receipt is None:
         log.error("%s: %s", outcome.id, outcome.message)
     if not isinstance(destination, OutputFolder):
-        print(outcome.text, end="", file=destination, flush=True)
+        destination(outcome.text or "")
     elif outcome.receipt is None:
         destination.withdraw(outcome.id)
     elif outcome.text is not None:

@@ -41,13 +41,15 @@ def check_belonging(passages: Passages, spans: list[Span]) -> None:
     """Either may be an excerpt of the other."""
     found, written, heard = len(_positions(spans)), len(passages.script.words), _share_in_words(spans)
     if max(found / written, heard) < _LEAST_SHARE:
-        raise mismatch(f"{found:,} of its {written:,} words were found, in {heard:.0%} of the speech")
+        finding = f"{found:,} of its {written:,} words were found, in {heard:.0%} of the speech"
+        raise mismatch(finding, passages.strict)
 
 
-def mismatch(finding: str) -> GraphcError:
+def mismatch(finding: str, strict: bool = False) -> GraphcError:
+    advice = "" if strict else ", and --strict aligns it regardless"
     return GraphcError(
         f"the transcript does not match the recording: {finding}. Check that they belong together; "
-        "if they do, the model suits this audio badly, and --strict aligns it regardless"
+        f"if they do, the model suits this audio badly{advice}"
     )
 
 

@@ -2,6 +2,7 @@ from typing import Any
 
 import click
 
+from decoder.support.suffixes import refuse_named_format
 from graphc.cli import SOME_FAILED
 from graphc.cli.common import choice, given, lexicon_option, model_option, worker_options
 
@@ -18,5 +19,6 @@ def command(corpus: str, output: str, **options: Any) -> int:
     """Adapt a model to a speaker's transcribed audio."""
     from graphc.adaptation.supervised import adapt
 
+    refuse_named_format(output, "a graphc model", "end it in .model")
     model = adapt(corpus, output, **given(options))
     return SOME_FAILED if model.metadata["adaptation"]["skipped"] else 0

@@ -1,3 +1,4 @@
+import io
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -71,19 +72,24 @@ def command(
         raise click.UsageError("--plot-span goes with --plot")
 
     from decoder.audio.clip import as_clip
+    from decoder.support.suffixes import named_format, output_format
     from graphc.alignment.aligner import Aligner
     from graphc.alignment.formats import SUFFIXES, formatted
     from graphc.alignment.journal import OutputFolder
     from graphc.corpus.recordings import read_as
 
     refuse_to_replace(output, source, transcript, *files_among(options))
+    if transcript is None and output and Path(output).is_file() and not overwrite:
+        raise GraphcError("cannot make this output folder: it is a file, which needs --overwrite", output)
+    format = output_format(output, format, _FORMATS)
     aligner = Aligner(**given(options))
     if transcript is None:
-        folder = sys.stdout if output in (None, "-") else Path(str(output))
+        one_file = io.StringIO() if named_format(output) else None
+        destination = sys.stdout if output in (None, "-") else one_file or Path(str(output))
         summary = aligner.align_corpus(
             source,
-            folder,
-            format=format or "textgrid",
+            destination,
+            format=format,
             states=states,
             overwrite=overwrite,
             sample_rate=sample_rate,
@@ -91,6 +97,9 @@ def command(
             jobs=jobs,
             scheduler=scheduler,
         )
+        if one_file and summary.aligned:
+            with output_to(output) as write:
+                write(one_file.getvalue())
         log.info("%s", summary)
         return SOME_FAILED if summary.failed else 0
 
@@ -98,8 +107,6 @@ def command(
         from graphc.inspect.spectrogram import check_picture, plot_alignment
 
         check_picture(plot, plot_span)
-    suffix = Path(output or "").suffix[1:].lower()
-    format = format or (suffix if suffix in _FORMATS else "textgrid")
     [audio] = read_as([as_clip(source)], sample_rate, channel)
     into = None
     if output and (output.endswith("/") or Path(output).is_dir()):

@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 from decoder.support.errors import log
+from decoder.support.suffixes import refuse_named_format
 from graphc.cli.common import compile_options, files_among, given, refuse_to_replace
 
 
@@ -18,5 +19,6 @@ def command(source: str, output: str, **options: Any) -> None:
     from graphc.compile import compile_graph
 
     refuse_to_replace(output, source, *files_among(options))
+    refuse_named_format(output, "a graphc graph", "end it in .graph, or use `graphc export` or `graphc draw`")
     graph = compile_graph(source, report=lambda stage: log.info("%s", stage), **given(options))
     graph.save(output)

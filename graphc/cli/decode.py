@@ -1,5 +1,6 @@
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -15,12 +16,19 @@ from graphc.cli.common import (
     worker_options,
 )
 
+if TYPE_CHECKING:
+    from decoder.recognition.result import Result
+
 
 @click.command()
 @click.argument("graph", metavar="GRAPH|SOURCE")
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
-@click.option("--format", type=choice("text", "json", "ctm", "srt"), default="text", show_default=True)
-@click.option("--output", "-o", metavar="FILE", help="[default: standard output]")
+@click.option(
+    "--format", type=choice("text", "json", "ctm", "srt"), help="[default: the output's suffix, or text]"
+)
+@click.option(
+    "--output", "-o", metavar="PATH", help="A file, or a folder for subtitles. [default: standard output]"
+)
 @click.option("--nbest", type=click.IntRange(1), metavar="N", help="List the N best distinct sentences.")
 @click.option("--reject", is_flag=True, help="Answer no_match to whatever the grammar does not cover.")
 @click.option("--reject-threshold", type=float, help="From 0 to 1; higher rejects more. [default: 0.5]")
@@ -49,7 +57,7 @@ from graphc.cli.common import (
 def command(
     graph: str,
     inputs: tuple[str, ...],
-    format: str,
+    format: str | None,
     output: str | None,
     lattices: str | None,
     lattice_format: str | None,
@@ -60,30 +68,48 @@ def command(
     INPUT is an audio or video file, a folder of them, a Kaldi data folder, a .npy matrix of scores, or - for
     a pipe.
     """
-    from decoder.recognition.formats import Formatter
-    from graphc.recognition.decode import decode
+    from decoder.recognition.formats import FORMATS, Formatter, in_order
+    from decoder.support.suffixes import output_format
+    from graphc.recognition.decode import PIPE, decode
+    from graphc.recognition.subtitles import subtitle_folder, write_subtitles
 
     if lattice_format and not lattices:
         raise click.UsageError("--lattice-format goes with --lattices")
     refuse_to_replace(output, graph, *inputs, *files_among(options))
+    format = output_format(output, format, FORMATS)
+    folder = subtitle_folder(format, inputs, output)
     options |= {
         "lattice": bool(lattices),
         "phone_times": format == "json",
         "confidence": format in ("json", "ctm"),
     }
-    formatted, status = Formatter(format), 0
-    results = decode(graph, inputs, **given(options))
-    with output_to(output) as write:
-        for result in results:
-            write(formatted(result))
-            if result.message:
-                (log.error if result.status == "error" else log.warning)("%s", result.message)
-            if result.status == "error":
-                status = SOME_FAILED
-            if lattices and result.lattice:
-                from graphc.corpus.recordings import file_name
-                from graphc.inspect.lattice_files import save_lattice
+    failed: list[str] = []
+    results = _told(decode(graph, inputs, **given(options)), failed)
+    if lattices:
+        results = _with_lattices_saved(results, lattices, lattice_format or "slf")
+    if folder:
+        write_subtitles(results, format, folder)
+    else:
+        with output_to(output) as write, in_order(format, write, live=PIPE in inputs) as put:
+            for text in map(Formatter(format), results):
+                put(text)
+    return SOME_FAILED if failed else 0
 
-                name = file_name(result.id, f".{lattice_format or 'slf'}")
-                save_lattice(result.lattice, Path(lattices, name))
-    return status
+
+def _told(results: Iterable["Result"], failed: list[str]) -> Iterator["Result"]:
+    for result in results:
+        yield result
+        if result.message:
+            (log.error if result.status == "error" else log.warning)("%s", result.message)
+        if result.status == "error":
+            failed.append(result.id)
+
+
+def _with_lattices_saved(results: Iterable["Result"], folder: str, format: str) -> Iterator["Result"]:
+    from graphc.corpus.recordings import file_name
+    from graphc.inspect.lattice_files import save_lattice
+
+    for result in results:
+        yield result
+        if result.lattice:
+            save_lattice(result.lattice, Path(folder, file_name(result.id, f".{format}")))

@@ -2,6 +2,7 @@ from typing import Any
 
 import click
 
+from decoder.support.suffixes import refuse_named_format
 from graphc.cli.common import compile_options, given
 
 
@@ -17,4 +18,5 @@ def command(graph: str, output: str, **options: Any) -> None:
     from graphc.fst.export import export_graph
     from graphc.recognition.sources import as_graph
 
+    refuse_named_format(output, "a folder of OpenFst files", "name a folder")
     export_graph(as_graph(graph, **given(options)), output)

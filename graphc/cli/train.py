@@ -2,6 +2,7 @@ from typing import Any
 
 import click
 
+from decoder.support.suffixes import refuse_named_format
 from graphc.cli import SOME_FAILED
 from graphc.cli.common import choice, files_among, given, lexicon_option, refuse_to_replace, worker_options
 
@@ -34,5 +35,6 @@ def command(corpus: str, output: str, **options: Any) -> int:
     from graphc.training.recipe import train
 
     refuse_to_replace(output, *files_among(options))
+    refuse_named_format(output, "a graphc model", "end it in .model")
     model = train(corpus, output, **given(options))
     return SOME_FAILED if model.metadata["training"]["skipped"] else 0

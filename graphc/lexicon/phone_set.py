@@ -43,7 +43,7 @@ class PhoneSet:
             shown = some(self._listed, 60, " ")
             raise GraphcError(
                 f'the model has no phone "{phones[spellings.index([])]}"; it has {shown}. '
-                "Correct the entry, or give the model's own dictionary with --lexicon"
+                "Correct the entry, or use a dictionary that was made for this model"
             )
         return respell(pronunciation, spellings)
 

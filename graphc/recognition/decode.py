@@ -54,7 +54,8 @@ def decode(
         wanted = {"adapt": adapt, "split": split, "a stream": piped}
         asked = {name for name in wanted if wanted[name]} | (options.keys() & _SEARCH_OPTIONS)
         if refused := sorted(asked - _STACK_OPTIONS):
-            raise GraphcError(f"the stack search does not support {', '.join(refused)}; use --search token")
+            advice = "--lm-command needs that search" if lm_command else "use --search token"
+            raise GraphcError(f"the stack search does not support {', '.join(refused)}; {advice}")
         return _decode_by_stack(source, lm_command, inputs, options, **run)
 
     lexical = {name: options[name] for name in options.keys() & _ADAPTER_OPTIONS}

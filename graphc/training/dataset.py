@@ -78,8 +78,9 @@ class Dataset:
                 self._skip(utterance.id, error)
         if compiler.unknown_words:
             log.warning(
-                "the lexicon lacks %s; give pronunciations with --lexicon, or have them guessed with --g2p",
+                "the lexicon lacks %s; write their pronunciations in a dictionary%s",
                 counted(len(compiler.unknown_words), "word"),
+                "" if compiler.guesses_words else ", or have them guessed with --g2p",
             )
         return readable
 

@@ -1,13 +1,12 @@
 """The choices that shape a trained model."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 from decoder.support.errors import GraphcError, check_choice
 from decoder.support.files import PathLike
-from graphc.lexicon.lexicon import Lexicon
+from graphc.lexicon.lexicon import LexiconSources
 
 TrainedContext = Literal["monophone", "diphone", "triphone", "word"]
 Normalization = Literal["utterance", "speaker", "sat"]
@@ -17,7 +16,7 @@ Normalization = Literal["utterance", "speaker", "sat"]
 class TrainOptions:
     """Each has a command-line flag of the same name. Sizes left as None are scaled to the corpus."""
 
-    lexicon: Lexicon | PathLike | Sequence[PathLike] = ()  # none means "en-us"; whole words take none
+    lexicon: LexiconSources = ()  # none means "en-us"; whole words take none
     g2p: bool = False  # guess the pronunciations that the lexicon lacks, rather than skip their utterances
     context: TrainedContext = "triphone"
     topology: int | PathLike | None = None  # 3, "5-skip" or a TOML file

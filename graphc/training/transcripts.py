@@ -64,6 +64,7 @@ class TranscriptCompiler:
         # With non-emitting states between the units, each arc is just one transition of one HMM.
         self._target = Target.of(free, tuning, link="null")
         self._pronouncer = chosen.pronouncer(self._target)
+        self.guesses_words = chosen.g2p
         self.unknown_words: set[str] = set()  # of all the transcripts read
         self._shape = allowed.shape
         self._guesses: dict[str, tuple[Pronunciation, ...]] = {}

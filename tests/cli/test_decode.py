@@ -50,8 +50,8 @@ def test_json_ctm_and_srt(run_graphc, graph, recordings):
     assert [(row[0], row[4], float(row[2])) for row in rows] == [
         ("fan", w["word"], w["start"]) for w in result["words"]
     ]
-    cues = run_graphc("decode", graph, fan, fan.with_stem("kitchen-light"), "--format", "srt")[1].split("\n")
-    assert (cues[0], cues[2], cues[4]) == ("1", recordings[fan], "2")
+    cues = run_graphc("decode", graph, fan, "--format", "srt")[1].split("\n")
+    assert (cues[0], cues[2]) == ("1", recordings[fan])
     assert cues[1].startswith(f"00:00:00,{round(result['words'][0]['start'] * 1000)} --> 00:00:01,")
 
 
