@@ -106,7 +106,7 @@ def _read_topologies(path: Path, definition: Definition) -> tuple[Topology, ...]
         raise GraphcError(f"these matrices are not for the {states} states that mdef gives a phone", path)
     if not 0 <= definition.entry_matrix.min() <= definition.entry_matrix.max() < len(counts):
         raise GraphcError(f"mdef uses a transition matrix beyond the {len(counts)} here", path)
-    if (unseen := ~counts.any(axis=2, keepdims=True)).any():
+    if (unseen := counts.max(axis=2, keepdims=True) == 0).any():
         lacking = unseen.any(axis=(1, 2))[definition.entry_matrix[: len(definition.phones)]]
         if names := [definition.phones[index] for index in np.flatnonzero(lacking)]:
             log.warning(
