@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Literal, get_args, get_type_hints
 
-from decoder.acoustic.ctc import CtcMatrixModel, ctc_units
+from decoder.acoustic.ctc import CtcMatrixModel, CtcUnits, ctc_units, piece_models_beside, with_blank
 from decoder.acoustic.load import load_model
 from decoder.acoustic.matrices import MatrixModel
 from decoder.acoustic.model import AcousticModel
-from decoder.acoustic.token_list import read_token_list
+from decoder.acoustic.token_list import read_token_list, split_language
 from decoder.graph.metadata import SilenceMode, Tuning
 from decoder.support.errors import GraphcError, check_choice, log
 from decoder.support.files import PathLike
@@ -47,6 +47,7 @@ class CompileOptions:
     model: AcousticModel | PathLike | None = None
     phones: PathLike | Sequence[str] | None = None  # a phone set, for scores of your own
     tokens: PathLike | Sequence[str] | None = None  # a CTC model's tokens
+    blank: str | None = None  # which of them is the blank, or its column's number, where that cannot be told
     frame_rate: float | None = None  # of those scores, in frames a second; a model has its own
     context: Literal["monophone", "diphone", "triphone", "word"] | None = None
     merge_positions: bool = False
@@ -69,8 +70,17 @@ class CompileOptions:
             raise GraphcError("--topology goes with --phones; a trained model and CTC have their own")
 
     def acoustic_model(self) -> AcousticModel:
+        model = with_blank(self._model(), None if self.blank is None else str(self.blank))
+        if isinstance(model.units, CtcUnits) and model.units.doubt:
+            log.warning("%s", model.units.doubt)
+        return model
+
+    def _model(self) -> AcousticModel:
         if self.tokens is not None:
-            return CtcMatrixModel("the CTC token list", "", ctc_units(_listed(self.tokens)))
+            tokens, beside = self.tokens, tuple[bytes, ...]()
+            if isinstance(tokens, str | os.PathLike):
+                beside, tokens = piece_models_beside(split_language(tokens)[0]), read_token_list(tokens)
+            return CtcMatrixModel("the CTC token list", "", ctc_units(tokens, piece_models=beside))
         if self.phones is None:
             return load_model(self.model)
         topologies = load_topologies(3 if self.topology is None else self.topology)

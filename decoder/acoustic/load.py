@@ -7,6 +7,7 @@ from pathlib import Path
 
 from decoder.acoustic.gaussian.model import read_model_file
 from decoder.acoustic.model import AcousticModel
+from decoder.acoustic.onnx.folder import network_files, read_onnx_model
 from decoder.acoustic.sphinx.folder import read_folder
 from decoder.support.errors import GraphcError, naming
 from decoder.support.files import PathLike
@@ -17,7 +18,7 @@ _DEFAULT_MODEL_TUNING = {"transition_scale": 3.0}  # chosen on the training spee
 
 
 def load_model(source: AcousticModel | PathLike | None = None) -> AcousticModel:
-    """The US English model (None or "en-us"), a CMU Sphinx model folder, or a file from `save`.
+    """The US English model (None or "en-us"), a CMU Sphinx or ONNX model folder, or a file from `save`.
 
     A model that is already loaded is returned as it is.
     """
@@ -27,6 +28,8 @@ def load_model(source: AcousticModel | PathLike | None = None) -> AcousticModel:
         return _default_model()
     path = Path(source)
     try:
+        if networks := network_files(path):
+            return read_onnx_model(path, networks)
         if path.is_dir():
             return _load_folder(path)
         if path.is_file():

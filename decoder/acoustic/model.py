@@ -136,6 +136,10 @@ class AcousticModel(ABC):
         """For audio that is still arriving, at `sample_rate` or else the model's own."""
         return Listener(self.analyser(), self.sample_rate, self.frame_rate, sample_rate)
 
+    def for_files(self) -> "AcousticModel":
+        """The same model, for audio that is all there. It may look further ahead than a live stream can."""
+        return self
+
     def scorer(self, pdfs: np.ndarray) -> Scorer:
         """As it stands, it suits a model whose frames are already the scores of all pdfs."""
         return column_scorer(pdfs)

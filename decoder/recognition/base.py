@@ -1,17 +1,17 @@
 """What every recogniser does with its input before searching it, whichever the search."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from decoder.acoustic.ctc_scores import log_probabilities
 from decoder.acoustic.model import AcousticModel, column_scorer
 from decoder.acoustic.scoring import NO_PDFS, BlockScorer, saved_scores
 from decoder.audio.clip import AudioLike, as_clip
-from decoder.graph.columns import checked_matrix
 from decoder.recognition.placing import placed
 from decoder.recognition.result import Result
 from decoder.search.timing import Clock
@@ -33,6 +33,11 @@ class BaseRecognizer(ABC):
     @abstractmethod
     def model(self) -> AcousticModel: ...
 
+    @property
+    @abstractmethod
+    def _tokens(self) -> tuple[Sequence[str], str | None]:
+        """The phones or tokens, and the CTC blank if there is one."""
+
     @abstractmethod
     def _search(self, frames: np.ndarray, scorer: BlockScorer, clock: Clock) -> Result: ...
 
@@ -45,8 +50,11 @@ class BaseRecognizer(ABC):
         return BlockScorer(self.model.scorer, self._pdfs, self._garbage_pdfs)
 
     def decode_scores(self, scores: np.ndarray, frame_rate: float | None = None) -> Result:
-        """Recognise [frames, pdfs] log-likelihoods, or a CTC model's log-probabilities."""
-        scores, rate = checked_matrix(scores, self._num_pdfs), frame_rate or self._frame_rate
+        """Recognise [frames, pdfs] log-likelihoods, or a CTC model's scores on any of the usual scales."""
+        scores, rate = (
+            log_probabilities(scores, self._num_pdfs, *self._tokens),
+            frame_rate or self._frame_rate,
+        )
         scorer = BlockScorer(column_scorer, self._pdfs, self._garbage_pdfs)
         return self._search(scores, scorer, Clock(rate, end=len(scores) / rate))
 

@@ -1,7 +1,7 @@
 """Recognition: a graph and a model that any number of threads share."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from decoder.acoustic.ctc import CtcUnits, blank_in, with_blank
 from decoder.acoustic.defaults import BEST_COLUMN
 from decoder.acoustic.load import DEFAULT_MODEL, load_model
 from decoder.acoustic.model import UNSAVED, AcousticModel
@@ -55,6 +56,10 @@ class Recognizer(BaseRecognizer):
     def model(self) -> AcousticModel:
         return self._given_model or model_for(self.graph)
 
+    @cached_property
+    def _tokens(self) -> tuple[Sequence[str], str | None]:
+        return self.graph.phones, blank_in(self.graph)
+
     @property
     def _garbage_pdfs(self) -> np.ndarray:
         if not self.options.needs_lattice:
@@ -75,9 +80,11 @@ class Recognizer(BaseRecognizer):
         *,
         endpointing: Endpointing | None = None,
         adapter: Adapter | None = None,
+        live: bool = True,
     ) -> Stream:
-        """A light decoder for one source of live audio."""
-        listener, endpointing = self.model.listen(sample_rate), endpointing or Endpointing()
+        """A light decoder for one source of audio. If not `live`, results may be later and better."""
+        model = self.model if live else self.model.for_files()
+        listener, endpointing = model.listen(sample_rate), endpointing or Endpointing()
         return Stream(self._utterance_decoder(), listener, self._scorer, endpointing, adapter)
 
     def _decode_audio(self, read: Blocks) -> Result:
@@ -90,7 +97,7 @@ class Recognizer(BaseRecognizer):
 
     def _decode_in_parts(self, blocks: Iterator[np.ndarray]) -> Result | None:
         """None if the parts do not make one sentence of the grammar, which must then be searched whole."""
-        stream, graph = self.stream(), self.graph
+        stream, graph = self.stream(live=False), self.graph
         parts = list(stream.results(blocks))
         joined = replace(join_results(parts, self.options.nbest), end=stream.seconds)
         if graph.metadata.is_language_model:
@@ -133,6 +140,8 @@ def model_for(graph: Graph, model: AcousticModel | PathLike | None = None) -> Ac
             f"{wanted.location}; say where it is with --model"
         )
     found = load_model(model or wanted.location)
+    if isinstance(found.units, CtcUnits) and (blank := blank_in(graph)) in found.units.phones:
+        found = with_blank(found, blank)  # it may have been given by name
     if found.fingerprint != wanted.fingerprint:
         raise GraphcError(
             f"this graph was compiled for the model {wanted.name}, and the model {found.name} at "

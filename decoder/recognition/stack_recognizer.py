@@ -1,5 +1,6 @@
 """Recognition by stack search: a compiled tree, a language model to ask, and an acoustic model."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -57,6 +58,10 @@ class TreeRecognizer(BaseRecognizer):
     @property
     def model(self) -> AcousticModel:
         return self._model
+
+    @property
+    def _tokens(self) -> tuple[Sequence[str], str | None]:
+        return self._model.units.phones, self._model.units.blank
 
     def stream(self, sample_rate: int | None = None, *, patience: float = 5.0) -> StackStream:
         """Begin an input of any length. A word still disputed after `patience` seconds goes to the leader."""

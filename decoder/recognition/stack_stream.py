@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from decoder.acoustic.ctc_scores import log_probabilities
 from decoder.acoustic.listener import Listener
 from decoder.acoustic.model import AcousticModel, Scorer, column_scorer
 from decoder.acoustic.scoring import in_blocks
-from decoder.graph.columns import checked_matrix
 from decoder.recognition.result import Result
 from decoder.search.stack.search import StackSearch
 from decoder.search.stack.transcriber import Transcriber
@@ -53,7 +53,9 @@ class StackStream:
     def feed_scores(self, scores: np.ndarray) -> tuple[Word, ...]:
         """Take [frames, pdfs] log-likelihoods, or a CTC model's log-probabilities. Returns the new words."""
         self._check(is_audio=False)
-        blocks = map(column_scorer(self._pdfs), in_blocks(checked_matrix(scores, self._model.units.num_pdfs)))
+        units = self._model.units
+        scores = log_probabilities(scores, units.num_pdfs, units.phones, units.blank)
+        blocks = map(column_scorer(self._pdfs), in_blocks(scores))
         return tuple(word for block in blocks for word in self._advance(block))
 
     def finish(self) -> Result:

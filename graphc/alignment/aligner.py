@@ -11,6 +11,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from decoder.acoustic.ctc_scores import log_probabilities
 from decoder.acoustic.scoring import saved_scores
 from decoder.audio.clip import AudioLike, Clip, as_clip
 from decoder.recognition.placing import placed
@@ -130,7 +131,9 @@ class Aligner:
         return Timeline.from_samples(blocks(), self._model)
 
     def _from_scores(self, scores: np.ndarray) -> Timeline:
-        return Timeline.from_scores(scores, self._target.units.num_pdfs, self._target.tuning.frame_rate)
+        units = self._target.units
+        scores = log_probabilities(scores, units.num_pdfs, units.phones, units.blank)
+        return Timeline.from_scores(scores, units.num_pdfs, self._target.tuning.frame_rate)
 
     def _align_with_bar(self, timeline: Timeline, script: Script) -> Alignment:
         if timeline.duration <= UTTERANCE_SECONDS:

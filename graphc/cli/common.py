@@ -56,8 +56,9 @@ lexicon_option = click.option(
 model_option = click.option(
     "--model", metavar="PATH", help="A Sphinx folder or a trained model. [default: en-us]"
 )
-tokens_option = click.option(
-    "--tokens", metavar="FILE", help="Use CTC, with these tokens, in place of a model."
+tokens_option = options(
+    click.option("--tokens", metavar="FILE", help="Use CTC, with these tokens, in place of a model."),
+    click.option("--blank", metavar="TOKEN", help="The CTC blank, or its column, where it cannot be told."),
 )
 frame_rate_option = click.option(
     "--frame-rate",

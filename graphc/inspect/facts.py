@@ -27,7 +27,7 @@ def info(source: Graph | AcousticModel | PathLike) -> dict[str, Any]:
     if isinstance(source, AcousticModel):
         return {"type": "model", **_of_model(source)}
     path = Path(source)
-    if source == DEFAULT_MODEL or path.is_dir():
+    if source == DEFAULT_MODEL or path.is_dir() or path.suffix == ".onnx":
         return {"type": "model", "format": "sphinx", **_of_model(load_model(source))}
     if not path.exists():
         raise GraphcError(f"no such file; give a graph, a model, a Sphinx folder or {DEFAULT_MODEL}", path)

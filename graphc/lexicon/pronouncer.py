@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
+from decoder.acoustic.ctc import CtcUnits, piece_mark
 from decoder.acoustic.units import Units
 from decoder.support.errors import log
 from decoder.support.files import PathLike
@@ -13,11 +14,17 @@ from graphc.grammar.grammar import Grammar
 from graphc.grammar.phrases import PHONE_LOOP
 from graphc.lexicon.dictionary import Dictionary
 from graphc.lexicon.lexicon import DEFAULT_LEXICON, Lexicon, Probabilities, load_lexicon
+from graphc.lexicon.pieces import PieceSpeller
 from graphc.lexicon.pronunciation import Pronunciation
-from graphc.lexicon.spelling import spell
+from graphc.lexicon.spelling import is_markup, spell
 from graphc.lexicon.unknown import Guess, describe_guesses, unknown_words_error
 
 _PLAIN_WORD = re.compile(r"[^\W\d][\w'.-]*")  # one that a dictionary line can hold as a phone
+_MOST_PHONES = 1000  # more tokens than this are the letters of many languages, even if the IPA's are there
+
+# Every way of cutting words into pieces makes a graph many times larger, so a large one gets the likeliest.
+_MOST_ARCS_FOR_ALL_WAYS = 20_000  # of G
+_WAYS_IN_ALL, _FEWEST_WAYS, _MOST_WAYS = 100_000, 3, 1000
 
 
 class Pronouncer:
@@ -53,10 +60,22 @@ class Pronouncer:
     def _spells(self) -> bool:
         """Whether the units are a network's letters, and not the phones of ARPAbet or the IPA."""
         tokens = {token.rstrip("012") for token in self.units.phones}
-        return bool(self.units.blank) and not ({"AH", "NG", "DH"} <= tokens or tokens & {"ɪ", "ʃ", "ɹ"})
+        are_phones = len(tokens) <= _MOST_PHONES and (
+            {"AH", "NG", "DH"} <= tokens or tokens & {"ɪ", "ʃ", "ɹ"}
+        )
+        return bool(self.units.blank and (self._pieces or not are_phones))
 
-    def lookup(self, word: str) -> tuple[Pronunciation, ...]:
-        """From the lexicon; failing that as one of the model's fillers, or spelled in letter tokens."""
+    @cached_property
+    def _pieces(self) -> PieceSpeller | None:
+        if isinstance(self.units, CtcUnits) and piece_mark(self.units.phones):
+            return PieceSpeller(self.units.phones, self.units.piece_models)
+        return None
+
+    def lookup(self, word: str, most_ways: int | None = None) -> tuple[Pronunciation, ...]:
+        """From the lexicon; failing that as one of the model's fillers, or spelled in letters or pieces.
+
+        `most_ways` limits the ways of cutting a word into pieces.
+        """
         if self.units.context == "word" and word in self._phone_set:
             return (Pronunciation((word,)),)
         if found := self.lexicon.lookup(word):
@@ -66,6 +85,8 @@ class Pronouncer:
             return (Pronunciation((phone,)),)
         if not self._spells:
             return ()
+        if self._pieces:
+            return () if is_markup(word) else self._pieces.spell(word, most_ways)
         spelled = [spell(part, self.units.phones) for part in word.split()]
         letters = [(self.units.silence, *part.phones) for part in spelled if part]
         return (Pronunciation(sum(letters, ())[1:]),) if letters and all(spelled) else ()
@@ -81,12 +102,18 @@ class Pronouncer:
 
         return guesser_for(self.lexicon)
 
-    def of_grammar(self, grammar: Grammar) -> list[tuple[Pronunciation, ...]]:
-        """For each word of the grammar, epsilon first. Only an n-gram model may lose words."""
+    def of_grammar(self, grammar: Grammar, *, listed: bool = False) -> list[tuple[Pronunciation, ...]]:
+        """For each word of the grammar, epsilon first. Only an n-gram model may lose words.
+
+        Say `listed` if the caller will go through the paths of each network one by one.
+        """
         words = grammar.acceptor.words[1:]
         if (grammar.kind, grammar.name) == ("loop", PHONE_LOOP):
             return [(), *((Pronunciation((phone,)),) for phone in words)]
-        found = {word: self.lookup(word) for word in words}
+        size, most_ways = max(len(words), len(grammar.acceptor.arc_word), 1), None
+        if listed or size > _MOST_ARCS_FOR_ALL_WAYS:
+            most_ways = min(max(_WAYS_IN_ALL // size, _FEWEST_WAYS), _MOST_WAYS)
+        found = {word: self.lookup(word, most_ways) for word in words}
         if self.g2p:
             guessed = {word: guess for word in words if not found[word] and (guess := self.guess(word))}
             if guessed:

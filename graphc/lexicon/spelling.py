@@ -19,6 +19,11 @@ def without_accents(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
+def is_markup(token: str) -> bool:
+    """Such as <blank> or [UNK], which spells nothing."""
+    return token[:1] + token[-1:] in ("<>", "[]")
+
+
 def spell(word: str, tokens: Iterable[str]) -> Pronunciation | None:
     """Write a word in as few tokens as possible; None if that cannot be done.
 
@@ -54,6 +59,6 @@ def _inventory(tokens: tuple[str, ...]) -> tuple[dict[str, str], int]:
     usable = {
         unicodedata.normalize("NFC", token): token
         for token in tokens
-        if token.strip() and token != "|" and token[0] + token[-1] not in ("<>", "[]")
+        if token.strip() and token != "|" and not is_markup(token)
     }
     return {text.lower(): token for text, token in usable.items()} | usable, max(map(len, usable), default=0)

@@ -61,7 +61,7 @@ def decode_split(
 
 def _split(tools: tuple[Recognizer, Adapters | None], file: tuple[str, Clip]) -> Iterable[Result]:
     (recognizer, adapters), (name, audio) = tools, file
-    stream = recognizer.stream(adapter=adapters() if adapters else None)
+    stream = recognizer.stream(adapter=adapters() if adapters else None, live=False)
     try:
         yield from _numbered(name, audio, stream.results(recognizer.model.read(audio)))
     except GraphcError as error:

@@ -77,7 +77,6 @@ def test_token_files(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("g\no\n", "no blank"),
         ("<blank> 0\ng 2\n", "number 1"),
         ("<blank>\ng\ng\n", "2 times"),
         ("<blank>\ng\n", "go"),

@@ -49,7 +49,7 @@ class StackRecognizer(TreeRecognizer):
                 "graph says which columns their scores have; use monophones, a model or --search token"
             )
         source, grammar = _open(language_model, chosen, target)
-        pronunciations = chosen.pronouncer(target).of_grammar(grammar)
+        pronunciations = chosen.pronouncer(target).of_grammar(grammar, listed=True)
         compiled = compile_tree(source.words, pronunciations, source.priors, target)
         super().__init__(compiled, source, grammar.tagger, model, target.tuning, decoding)
 
