@@ -12,7 +12,9 @@ import numpy as np
 
 from benchmarks.harness import Figures, in_own_process, timed, utterances, word_error_rate
 from benchmarks.ours import score_matrices
-from graphc.fst.algebra import from_pynini, to_pynini
+from graphc.fst.algebra import connect
+from graphc.fst.arrays import ArrayFst, make_arcs
+from graphc.fst.binary import read_fst, vector_bytes
 
 
 def search(exported: str, folder: str, every: int, pruning: dict[str, Any]) -> Figures:
@@ -71,7 +73,7 @@ def _write_lexicon(source: str, folder: str) -> Figures:
         target.pauses,
         target.alphabet,
     )
-    to_pynini(L).connect().arcsort("olabel").write(f"{folder}/L.fst")
+    _write_sorted_by_output(connect(L).arrays(), Path(folder, "L.fst"))
     names = ["<eps>", *grammar.acceptor.words[1:], "#0", "<s>", "</s>"]
     Path(folder, "words.txt").write_text("".join(f"{name} {index}\n" for index, name in enumerate(names)))
     return {
@@ -104,7 +106,6 @@ def _write_hmms(folder: str, contexts_file: str) -> Figures:
     """Ha, without self-loops. As with Kaldi's transition ids, an input names phone, state and pdf."""
     from decoder.acoustic.load import load_model
     from graphc.context.expand import context_phones, look_up
-    from graphc.fst.arrays import ArrayFst, make_arcs
     from graphc.lexicon.alphabet import PAUSE, symbol
 
     units, contexts = load_model().units, np.load(contexts_file)
@@ -124,7 +125,7 @@ def _write_hmms(folder: str, contexts_file: str) -> Figures:
     )
     final_cost = np.append(0, np.full(inner.size, np.inf))
     H = ArrayFst.from_arcs(0, np.append(np.hstack([hub, inner]), none), arcs, final_cost)
-    to_pynini(H).arcsort("olabel").write(f"{folder}/H.fst")
+    _write_sorted_by_output(H, Path(folder, "H.fst"))
     return {"labels": int(labels.max())}
 
 
@@ -141,15 +142,18 @@ def _determinize_hclg(folder: str) -> Figures:
 
 
 def _read_hclg(folder: str) -> Any:
-    import pynini
+    return read_fst(f"{folder}/HCLG.fst").fst
 
-    return from_pynini(pynini.Fst.read(f"{folder}/HCLG.fst"))
+
+def _write_sorted_by_output(fst: ArrayFst, path: Path) -> None:
+    arcs = fst.arcs[np.lexsort((fst.arcs["output"], fst.sources()))]
+    path.write_bytes(vector_bytes(ArrayFst(fst.start, fst.first_arc, arcs, fst.final_cost)))
 
 
 def _strip_disambiguators(folder: str, labels: int) -> Figures:
     HCLG = _read_hclg(folder)
     HCLG.arcs["input"][HCLG.arcs["input"] > labels] = 0
-    to_pynini(HCLG).write(f"{folder}/HCLG.fst")
+    Path(folder, "HCLG.fst").write_bytes(vector_bytes(HCLG))
     return {}
 
 

@@ -12,7 +12,7 @@ from decoder.graph.layout import lay_out
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 from graphc.context.expand import expand_context
-from graphc.fst.algebra import compose, determinize, from_pynini, minimize, size_of
+from graphc.fst.algebra import compose, determinize, minimize
 from graphc.fst.arrays import ArrayFst
 from graphc.fst.optimize import link_directly, merge_equivalent_states
 from graphc.grammar.grammar import Grammar
@@ -25,7 +25,7 @@ from graphc.target import Target
 from graphc.topology.expand import expand_hmms
 from graphc.topology.hmms import choose_hmms
 
-Machine = TypeVar("Machine")
+Machine = TypeVar("Machine", bound=Any)  # anything that has num_states and num_arcs
 
 # How many arcs it is worth adding to be rid of one non-emitting state.
 _EXTRA_ARCS = {"auto": 4.0, "direct": np.inf}
@@ -63,11 +63,12 @@ def build_graph(
     G = stage("G", grammar_fst(grammar, target))
     L = stage("L", lexicon_fst(pronunciations, G, target))
     refuse_if_huge(grammar, pronunciations)
-    LG = stage("L o G", compose(L, G))
-    if not LG.num_states():
+    composed = stage("L o G", compose(L, G))
+    if not composed.num_states:
         raise GraphcError(f"{grammar.name} has no sentence that can be spoken with this lexicon")
-    LG = stage("det(LG)", determinize(LG))
-    LG = stage("min(LG)", from_pynini(minimize(LG)))
+    composed = stage("det(LG)", determinize(composed))
+    LG = stage("min(LG)", minimize(composed).arrays())
+    del composed
 
     CLG, phones = expand_context(LG, target.units, grammar.title)
     hmms = choose_hmms(phones, target.units)
@@ -102,7 +103,7 @@ class Stages:
         self._since = time.perf_counter()
 
     def __call__(self, name: str, machine: Machine) -> Machine:
-        self.sizes.append((name, *size_of(machine)))
+        self.sizes.append((name, machine.num_states, machine.num_arcs))
         if self._report:
             self._report(Stage(*self.sizes[-1], time.perf_counter() - self._since))
         self._since = time.perf_counter()

@@ -8,8 +8,8 @@ import numpy as np
 from decoder.graph.graph import BOUNDARY_BITS, Graph, load_graph
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike, atomic_write, write_text
-from graphc.fst.algebra import to_pynini
 from graphc.fst.arrays import ArrayFst, make_arcs
+from graphc.fst.binary import vector_bytes
 
 
 def export_graph(graph: Graph | PathLike, folder: PathLike) -> None:
@@ -41,7 +41,7 @@ def as_fst(graph: Graph) -> ArrayFst:
 
 def _write_fst(path: Path, fst: ArrayFst) -> None:
     with atomic_write(path) as stream:
-        stream.write(to_pynini(fst).write_to_string())
+        stream.write(vector_bytes(fst))
 
 
 def _symbol_table(names: Iterable[str]) -> str:

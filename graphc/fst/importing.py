@@ -1,25 +1,32 @@
 """A graph from any weighted transducer, such as one built with pynini or by Kaldi."""
 
 from collections.abc import Sequence
+from os import PathLike
+from typing import Any
 
 import numpy as np
-import pynini
 
 from decoder.graph.graph import BOUNDARY_BITS, LABEL, Boundary, Graph
 from decoder.graph.layout import lay_out
 from decoder.support.errors import GraphcError
-from graphc.fst.algebra import from_pynini
 from graphc.fst.arrays import ArrayFst, split_by_incoming_label
+from graphc.fst.binary import parse_fst, read_fst
 
 
-def graph_from_fst(fst: pynini.Fst, words: Sequence[str], num_pdfs: int) -> Graph:
-    """An input label is a pdf plus one, an output label is an index into `words`, and 0 is epsilon.
+def graph_from_fst(fst: Any, words: Sequence[str], num_pdfs: int) -> Graph:
+    """`fst` is the path of a binary OpenFst file, or a `pynini.Fst`.
 
+    An input label is a pdf plus one, an output label is an index into `words`, and 0 is epsilon.
     Such a transducer marks no boundaries, so each word is timed from its label to the next.
     """
-    if fst.arc_type() != "standard" or fst.start() < 0 or not fst.verify():
+    if isinstance(fst, str | PathLike):
+        arrays = read_fst(fst).fst
+    elif hasattr(fst, "write_to_string"):
+        arrays = parse_fst(fst.write_to_string()).fst
+    else:
+        raise GraphcError("the transducer must be a pynini.Fst; write any other to a file, and give its path")
+    if arrays.start < 0:
         raise GraphcError("the transducer must be well-formed, with standard arcs and a start state")
-    arrays = from_pynini(fst.copy().set_input_symbols(None).set_output_symbols(None))
     for side, limit in ("input", num_pdfs), ("output", len(words) - 1):
         if (highest := arrays.arcs[side].max(initial=0)) > limit:
             raise GraphcError(f"the transducer has the {side} label {highest}, but they end at {limit}")

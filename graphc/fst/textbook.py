@@ -11,34 +11,41 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pynini
 
+from decoder.graph.graph import FST_ARC
 from decoder.support.errors import GraphcError
 from graphc.fst import algebra
-from graphc.fst.algebra import compose, from_pynini
+from graphc.fst.algebra import Fst, compose
 from graphc.fst.arrays import ArrayFst
 
 
 class Transducer:
-    """A pynini FST whose states and inputs are numbered as they are first named.
+    """An FST whose states and inputs are numbered as they are first named.
 
     The inputs that are strings stand for no sound: "" is epsilon, and the others disambiguate.
     """
 
     def __init__(self, start: Hashable) -> None:
-        self.fst = pynini.Fst()
-        self.states: dict[Any, int] = defaultdict(self.fst.add_state)
+        self.states: dict[Any, int] = defaultdict(lambda: len(self.states), {start: 0})
         self.inputs: dict[Any, int] = {"": 0}
-        self.fst.set_start(self.states[start])
+        self._sources: list[int] = []
+        self._arcs: list[tuple[int, int, float, int]] = []
+        self._finals: list[int] = []
 
     def add_arc(
         self, source: Hashable, target: Hashable, reads: Hashable, writes: int, cost: float = 0.0
     ) -> None:
         label = self.inputs.setdefault(reads, len(self.inputs))
-        self.fst.add_arc(self.states[source], pynini.Arc(label, writes, cost, self.states[target]))
+        self._sources.append(self.states[source])
+        self._arcs.append((label, writes, cost, self.states[target]))
 
     def set_final(self, state: Hashable) -> None:
-        self.fst.set_final(self.states[state])
+        self._finals.append(self.states[state])
+
+    def arrays(self) -> ArrayFst:
+        final_cost = np.full(len(self.states), np.inf)
+        final_cost[self._finals] = 0
+        return ArrayFst.from_arcs(0, np.array(self._sources, int), np.array(self._arcs, FST_ARC), final_cost)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +60,8 @@ class Textbook:
     minimize: bool = True
 
     @cached_property
-    def LG(self) -> pynini.Fst:
-        if not (LG := compose(self.L, self.G)).num_states():
+    def LG(self) -> ArrayFst:
+        if not (LG := compose(self.L, self.G)).num_states:
             raise GraphcError("the grammar has no sentence that can be spoken with this lexicon")
         return self._optimized(LG)
 
@@ -63,23 +70,23 @@ class Textbook:
         return self.context_for(self.L)
 
     @cached_property
-    def CLG(self) -> pynini.Fst:
-        return compose(self.C.fst.copy(), self.LG.copy())
+    def CLG(self) -> ArrayFst:
+        return compose(self.C.arrays(), self.LG).arrays()
 
     @cached_property
     def units_used(self) -> dict[int, Any]:
         """The input labels of CLG, each with what C calls it."""
         names = list(self.C.inputs)
-        return {label: names[label] for label in np.unique(from_pynini(self.CLG).arcs["input"]).tolist()}
+        return {label: names[label] for label in np.unique(self.CLG.arcs["input"]).tolist()}
 
     @cached_property
     def H(self) -> Transducer:
         return self.hmms_for(self.units_used)
 
     @cached_property
-    def HCLG(self) -> pynini.Fst:
-        return self._optimized(compose(self.H.fst.copy(), self.CLG.copy()))
+    def HCLG(self) -> ArrayFst:
+        return self._optimized(compose(self.H.arrays(), self.CLG))
 
-    def _optimized(self, fst: pynini.Fst) -> pynini.Fst:
+    def _optimized(self, fst: Fst) -> ArrayFst:
         fst = algebra.determinize(fst) if self.determinize else fst
-        return algebra.minimize(fst) if self.minimize else fst
+        return (algebra.minimize(fst) if self.minimize else fst).arrays()

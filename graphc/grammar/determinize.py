@@ -12,7 +12,7 @@ import numpy as np
 
 from decoder.graph.word_graph import EPSILON, WordGraph, has_cycle
 from decoder.support.errors import GraphcError, Location
-from graphc.fst.algebra import from_pynini, minimize, to_pynini
+from graphc.fst.algebra import minimize
 from graphc.fst.arrays import ArrayFst, make_arcs
 from graphc.grammar.automaton import MAX_ARCS, Arc, Automaton, cheapest_costs, epsilon_steps, simplify
 
@@ -86,8 +86,7 @@ def _minimize(graph: WordGraph) -> WordGraph:
     Pushing them would charge a long sentence's whole cost on its first word, where a beam prunes it.
     """
     arcs = make_arcs(graph.arc_word, graph.arc_word, graph.arc_cost, graph.arc_target)
-    fst = to_pynini(ArrayFst(0, graph.first_arc, arcs, graph.final_cost))
-    minimal = from_pynini(minimize(fst))
+    minimal = minimize(ArrayFst(0, graph.first_arc, arcs, graph.final_cost)).arrays()
     swap = np.arange(minimal.num_states)  # makes the start state 0
     swap[[0, minimal.start]] = minimal.start, 0
     sources, targets = swap[minimal.sources()], swap[minimal.arcs["target"]]

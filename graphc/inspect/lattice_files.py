@@ -7,7 +7,8 @@ import numpy as np
 from decoder.lattice.lattice import Lattice
 from decoder.lattice.slf import to_slf
 from decoder.support.files import PathLike, atomic_write, write_text
-from graphc.fst.algebra import to_pynini
+from graphc.fst.arrays import ArrayFst, make_arcs
+from graphc.fst.binary import vector_bytes
 
 
 def save_lattice(lattice: Lattice, path: PathLike) -> None:
@@ -26,14 +27,7 @@ def save_lattice(lattice: Lattice, path: PathLike) -> None:
 
 def _as_openfst(lattice: Lattice) -> bytes:
     """An acceptor with its symbol table. Costs are acoustic plus graph, and pauses are epsilons."""
-    import pynini
-
-    from graphc.fst.arrays import ArrayFst, make_arcs
-
     words, final_cost = lattice.arcs["word"], np.append(np.full(len(lattice.times) - 1, np.inf), 0)
     arcs = make_arcs(words, words, lattice.costs, lattice.arcs["target"])
-    symbols = pynini.SymbolTable()
-    for word in np.union1d(words, [0]).tolist():
-        symbols.add_symbol(lattice.words[word] or "<eps>", word)
-    fst = to_pynini(ArrayFst.from_arcs(0, lattice.arcs["source"], arcs, final_cost))
-    return bytes(fst.set_input_symbols(symbols).set_output_symbols(symbols).write_to_string())
+    symbols = {word: lattice.words[word] or "<eps>" for word in np.union1d(words, [0]).tolist()}
+    return vector_bytes(ArrayFst.from_arcs(0, lattice.arcs["source"], arcs, final_cost), symbols)

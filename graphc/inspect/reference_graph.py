@@ -11,7 +11,6 @@ from decoder.support.files import PathLike
 from graphc.compile import grammar_fst, lexicon_fst
 from graphc.context.expand import look_up
 from graphc.context.transducer import PhoneInContext, context_transducer
-from graphc.fst.algebra import from_pynini
 from graphc.fst.arrays import ArrayFst, split_by_incoming_label
 from graphc.fst.textbook import Textbook, Transducer
 from graphc.grammar.grammar import Grammar
@@ -39,7 +38,7 @@ def reference_graph(
     L = lexicon_fst(chosen.pronouncer(target).of_grammar(grammar), G, target)
     stages = textbook_stages(G, L, target, determinize=determinize, minimize=minimize)
 
-    HCLG, hmm_states = _without_disambiguation(from_pynini(stages.HCLG), stages.H)
+    HCLG, hmm_states = _without_disambiguation(stages.HCLG, stages.H)
     HCLG = split_by_incoming_label(HCLG)
     loop_costs = np.array([np.inf, *(cost_of(state.loop_probability(units)) for state in hmm_states)], "f4")
 

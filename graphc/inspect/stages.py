@@ -12,7 +12,7 @@ from decoder.acoustic.units import PAUSE, Position, Units
 from decoder.graph.graph import Boundary
 from graphc.context.expand import look_up
 from graphc.context.transducer import PhoneInContext
-from graphc.fst.algebra import from_pynini, to_pynini
+from graphc.fst.algebra import connect
 from graphc.fst.arrays import ArrayFst
 from graphc.fst.textbook import Transducer
 from graphc.grammar.grammar import Grammar
@@ -36,14 +36,14 @@ def stage_machine(stage: str, grammar: Grammar, options: CompileOptions) -> Mach
     G = grammar_transducer(grammar.acceptor)
     L = lexicon_transducer(options.pronouncer(target).of_grammar(grammar), G, target.pauses, target.alphabet)
     if stage == "L":
-        return _phones_to_words(title, from_pynini(to_pynini(L).connect()), words, target.alphabet)
+        return _phones_to_words(title, connect(L).arrays(), words, target.alphabet)
     stages = textbook_stages(G.scaled(1), L.scaled(1), target)
     if stage == "C":
         return _context_machine(title, stages.C, units)
     if stage == "LG":
-        return _phones_to_words(title, from_pynini(stages.LG), words, target.alphabet)
+        return _phones_to_words(title, stages.LG, words, target.alphabet)
     if stage == "CLG":
-        return _to_words(title, "unit", from_pynini(stages.CLG), _unit_names(stages.C, units), words)
+        return _to_words(title, "unit", stages.CLG, _unit_names(stages.C, units), words)
     return _hmm_machine(title, stages.H, _unit_names(stages.C, units), units)
 
 
@@ -106,14 +106,14 @@ def _context_machine(title: str, C: Transducer, units: Units) -> Machine:
     machine = _machine(
         title,
         f"Boxes: the last phones written. Arcs: unit read and phone written.\n{_POSITIONS}",
-        from_pynini(C.fst),
+        C.arrays(),
         lambda reads, writes: (unit_name(reads) or EPSILON, phone_name(writes)),
     )
     return replace(machine, state_name=state_name)
 
 
 def _hmm_machine(title: str, H: Transducer, unit_name: Callable[[int], str], units: Units) -> Machine:
-    fst, inputs = from_pynini(H.fst), list(H.inputs)
+    fst, inputs = H.arrays(), list(H.inputs)
     entering = zip(fst.arcs["target"].tolist(), (inputs[label] for label in fst.arcs["input"]), strict=True)
     emits = {state: step.into for state, step in entering if isinstance(step, Transition)}
 

@@ -17,7 +17,7 @@ from decoder.recognition.recognizer import Recognizer
 from graphc import parse_grammar, word_loop
 from graphc.cli import run
 from graphc.compile import compile_graph
-from graphc.fst.algebra import to_pynini
+from graphc.fst.binary import vector_bytes
 from graphc.fst.export import as_fst, export_graph
 
 ROOT = Path(__file__).parents[2]
@@ -75,7 +75,7 @@ def test_openfst_finds_the_cost_of_brute_force(problem):
     frames.set_start(0).set_final(len(problem.scores))
     for (frame, pdf), score in np.ndenumerate(problem.scores):
         frames.add_arc(frame, pynini.Arc(pdf + 1, pdf + 1, -score, frame + 1))
-    paths = pynini.compose(frames, to_pynini(as_fst(problem.compile())))
+    paths = pynini.compose(frames, pynini.Fst.read_from_string(vector_bytes(as_fst(problem.compile()))))
     costs = pynini.shortestdistance(paths, reverse=True)
     expected = [cost for cost, *_ in problem.paths()[:1]]
     assert ([float(costs[paths.start()])] if costs else []) == pytest.approx(expected, abs=0.02)
