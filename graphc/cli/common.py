@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from decoder.support.errors import GraphcError
+from decoder.support.errors import GraphcError, log
 from decoder.support.files import PathLike, atomic_write
 
 Decorator = Callable[[Any], Any]
@@ -130,8 +130,10 @@ def refuse_to_replace(output: str | None, *inputs: PathLike | None) -> None:
                 )
 
 
-def grammar_settings(values: dict[str, Any]) -> dict[str, Any]:
-    """Of the compile options, those that bear on G alone."""
+def grammar_settings(verb: str, values: dict[str, Any]) -> dict[str, Any]:
+    """Of the compile options, those that bear on G alone. Others get a warning, and are not even checked."""
     from graphc.grammar.load import GRAMMAR_OPTIONS
 
+    if ignored := [name for name in given(values) if name not in GRAMMAR_OPTIONS]:
+        log.warning("%s ignores %s", verb, ", ".join(ignored))
     return given({name: values[name] for name in GRAMMAR_OPTIONS})

@@ -25,7 +25,7 @@ def command(source: str, count: int | None, everything: bool, seed: int | None, 
     from graphc.grammar.load import load_grammar
     from graphc.grammar.sentences import all_sentences, generate
 
-    grammar = load_grammar(source, **grammar_settings(options))
+    grammar = load_grammar(source, **grammar_settings("generate", options))
     if everything:
         sentences: Any = islice(all_sentences(grammar), count)
     else:

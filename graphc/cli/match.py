@@ -16,7 +16,7 @@ def command(source: str, sentence: tuple[str, ...], **options: Any) -> int:
     from graphc.grammar.load import load_grammar
     from graphc.grammar.sentences import match
 
-    found = match(load_grammar(source, **grammar_settings(options)), " ".join(sentence))
+    found = match(load_grammar(source, **grammar_settings("match", options)), " ".join(sentence))
     answer = {
         "matched": found is not None,
         "rule": found.rule if found else None,
