@@ -96,12 +96,13 @@ def test_a_pipe_yields_before_it_ends(voice):
     with os.fdopen(reading, "rb") as source, os.fdopen(writing, "wb", buffering=0) as sink:
         sink.write(voice[:800].astype("<i2").tobytes())
         blocks = pcm_blocks(source, 16_000, 16_000)
-        assert np.array_equal(np.concatenate([next(blocks), next(blocks)]), voice[:800])
+        assert np.array_equal(next(blocks), voice[:800])
 
 
 def test_a_compressed_pipe_is_not_taken_for_raw_samples(voice):
+    assert np.array_equal(np.concatenate(list(pcm_blocks(Trickle(encoded(voice, "FLAC")), 16_000))), voice)
     with pytest.raises(GraphcError, match="from a pipe"):
-        list(pcm_blocks(Trickle(encoded(voice, "FLAC")), 16_000))
+        list(pcm_blocks(Trickle(encoded(voice, "WAV", "IMA_ADPCM")), 16_000))
 
 
 @pytest.mark.parametrize("container", ["WAV", "FLAC", "NIST", "MP3", "OGG", "AIFF", "WAV IMA_ADPCM"])
@@ -124,7 +125,7 @@ def test_a_truncated_file_warns_and_gives_its_start(read, voice, container, capl
         (encoded(np.zeros(99), rate=10), "10 Hz"),
         (encoded(np.full(99, np.nan), subtype="FLOAT"), "NaN"),
         (b"NIST_1A\n   1024\nsample_coding -s26 pcm,embedded-shorten-v2.00\n", "shorten"),
-        (b"\0\0\0\x20ftypM4A ", "ffmpeg"),
+        (b"\0\0\0\x20ftypM4A ", "its index"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
