@@ -12,7 +12,6 @@ from decoder.graph.graph import Graph
 from decoder.graph.word_graph import WordGraph
 from decoder.support.errors import GraphcError, check_choice, log, naming
 from decoder.support.files import PathLike, atomic_write
-from graphc.grammar.sentences import words_of
 from graphc.inspect.dot import Picture, to_dot
 from graphc.inspect.machines import Machine, grammar_machine, graph_machine
 from graphc.inspect.neighbourhood import picture_of
@@ -174,6 +173,8 @@ def _words(G: WordGraph | None, sentence: str | None, name: str) -> list[str] | 
         return None
     if G is None:
         raise GraphcError("this graph keeps no grammar to find a sentence in; use --word")
+    from graphc.grammar.sentences import words_of
+
     return words_of(G, sentence, name)
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from decoder.graph.graph import BOUNDARY_BITS, BOUNDARY_MASK, Boundary, Graph
 from decoder.graph.word_graph import WordGraph
 from graphc.inspect.dot import Caption
-from graphc.inspect.probabilities import pushed
 
 EPSILON = "ε"
 
@@ -52,6 +51,8 @@ class Machine:
 
 
 def grammar_machine(G: WordGraph, name: str, kind: str | None) -> Machine:
+    from graphc.inspect.probabilities import pushed
+
     def label(arc: int) -> Caption:
         word = G.words[G.arc_word[arc]]
         return Caption("" if word else EPSILON, word)
@@ -70,7 +71,7 @@ def grammar_machine(G: WordGraph, name: str, kind: str | None) -> Machine:
     else:
         legend = (
             "Arcs: word and weight. No number means 1.\n"
-            "A path's weights multiply to its own, but a state's need not sum to 1."
+            "Weights multiply along a path. Those of one state need not sum to 1."
         )
     return Machine(
         title=f"G of {name}",
