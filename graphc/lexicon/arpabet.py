@@ -37,7 +37,8 @@ _SYLLABIC, _LABIALIZED = "\u0329", "ʷ"
 
 
 def without_stress(phone: str) -> str:
-    return phone.rstrip("012") or phone
+    """AH1 is AH, but the digits of p11 are its name."""
+    return phone[:-1] if phone[1:].endswith(("0", "1", "2")) and not phone[-2].isdigit() else phone
 
 
 def _alternatives(cell: str) -> list[tuple[str, ...]]:

@@ -5,14 +5,15 @@ as an array, by their first few bytes, and a bucket of lines is read when one of
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from decoder.acoustic.word_list import WordList
 from decoder.support.errors import GraphcError, Location
 from graphc.lexicon.entry import Head, parse_pronunciation, split_line
-from graphc.lexicon.pronunciation import Pronunciation
+from graphc.lexicon.pronunciation import Pronunciation, SilenceHabits
 
 _KEY_BYTES = 4
 _KEY = re.compile(rb"[^\0- (]{0,%d}" % _KEY_BYTES)
@@ -29,7 +30,7 @@ class Entry(NamedTuple):
 
     def pronunciation(self) -> Pronunciation:
         try:
-            return parse_pronunciation(self.head.rest)
+            return self.dictionary.parse(self)
         except GraphcError as error:
             raise self.blamed_for(error) from None
 
@@ -60,10 +61,21 @@ class Dictionary:
     def line(self, index: int) -> str:
         return self.content[self._starts.item(index) : self._starts.item(index + 1) - 1].decode()
 
-    def entries(self) -> Iterator[Entry]:
-        for index, line in enumerate(self.content.decode().split("\n")):
-            if head := split_line(line):
+    def parts(self) -> Iterator[bytes | memoryview]:
+        """Bytes that change whenever an entry does."""
+        yield self.content
+
+    def parse(self, entry: Entry) -> Pronunciation:
+        return parse_pronunciation(entry.head.rest)
+
+    def entries(self, step: int = 1) -> Iterator[Entry]:
+        lines = self.content.decode().split("\n")
+        for index in range(0, len(lines), step):
+            if head := split_line(lines[index]):
                 yield Entry(head, self, index)
+
+    def words(self) -> Iterable[str]:
+        return (entry.head.word for entry in self.entries())
 
     def find(self, word: str) -> list[Entry]:
         """The entries of a word, ignoring case, in the file's order."""
@@ -85,6 +97,41 @@ class Dictionary:
                     bucket.setdefault(head.word.casefold(), []).append(index)
             self._buckets[key] = bucket
         return bucket
+
+
+class ListedDictionary(Dictionary):
+    """A model's `WordList`. Its words and phones are taken as they are, whatever marks they hold."""
+
+    def __init__(self, name: str, listed: WordList) -> None:
+        self.name, self._listed = name, listed
+
+    @property
+    def num_lines(self) -> int:
+        return len(self._listed)
+
+    def line(self, index: int) -> str:
+        return " ".join([self._listed.word(index), *self._listed.pronunciation(index)])
+
+    def parts(self) -> Iterator[bytes | memoryview]:
+        yield repr(self._listed.phone_names).encode()
+        yield from (array.ravel().data for _, array in sorted(self._listed.arrays().items()))
+
+    def parse(self, entry: Entry) -> Pronunciation:
+        probability, *habits = self._listed.numbers(entry.line) or [1.0]
+        silence = SilenceHabits(*habits) if habits else None
+        return Pronunciation(self._listed.pronunciation(entry.line), probability, silence=silence)
+
+    def entries(self, step: int = 1) -> Iterator[Entry]:
+        return map(self._entry, range(0, self.num_lines, step))
+
+    def words(self) -> Iterable[str]:
+        return self._listed.words()
+
+    def find(self, word: str) -> list[Entry]:
+        return [self._entry(index) for index in self._listed.find(word)]
+
+    def _entry(self, index: int) -> Entry:
+        return Entry(Head(self._listed.word(index), None, ""), self, index)
 
 
 def _line_starts(content: bytes) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Words and their pronunciations, from one or more dictionaries."""
 
 import hashlib
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -25,16 +26,21 @@ _MOST_LINES_CHECKED_ON_LOADING = 5000
 
 
 class Lexicon:
-    """Entries are parsed when they are first looked up. A lexicon can be pickled and shared by threads."""
+    """Entries are parsed when they are first looked up. A lexicon can be pickled and shared by threads.
+
+    A word has the pronunciations of all `dictionaries`. Only if they have none does the `fallback` count.
+    """
 
     def __init__(
         self,
         dictionaries: Sequence[Dictionary],
         probabilities: Probabilities = "best",
         phone_set: PhoneSet | None = None,
+        fallback: Dictionary | None = None,
     ) -> None:
         check_choice("probabilities", probabilities, get_args(Probabilities))
-        self._dictionaries = tuple(dictionaries)
+        self._preferred, self._fallback = tuple(dictionaries), fallback
+        self._dictionaries = self._preferred + ((fallback,) if fallback else ())
         self._probabilities = probabilities
         self._phone_set = phone_set
         self._found: dict[str, tuple[Pronunciation, ...]] = {}
@@ -59,7 +65,7 @@ class Lexicon:
         )
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return Lexicon, (self._dictionaries, self._probabilities, self._phone_set)
+        return Lexicon, (self._preferred, self._probabilities, self._phone_set, self._fallback)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -69,11 +75,18 @@ class Lexicon:
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the dictionaries' content."""
-        return hashlib.sha256(b"".join(dictionary.content for dictionary in self._dictionaries)).hexdigest()
+        digest = hashlib.sha256()
+        for dictionary in self._dictionaries:
+            for part in dictionary.parts():
+                digest.update(part)
+        return digest.hexdigest()
 
     def fitted_to(self, phones: Iterable[str]) -> "Lexicon":
         """The same lexicon, with lookups spelled in a model's phones."""
-        return Lexicon(self._dictionaries, self._probabilities, PhoneSet(phones))
+        return Lexicon(self._preferred, self._probabilities, PhoneSet(phones), self._fallback)
+
+    def backed_by(self, fallback: Dictionary) -> "Lexicon":
+        return Lexicon(self._preferred, self._probabilities, self._phone_set, fallback)
 
     def lookup(self, word: str) -> tuple[Pronunciation, ...]:
         """The pronunciations of a word, found exactly or else ignoring case; none if it is unknown.
@@ -100,9 +113,13 @@ class Lexicon:
         fitted = (fit for each in distinct for fit in self.fit([each])) if self._phone_set else distinct
         return tuple(sorted({phone for each in fitted for phone in each.arc_phones}))
 
-    def entries(self) -> Iterator[tuple[str, Pronunciation]]:
-        """Every usable line, as written: not merged, scaled or fitted."""
-        for entry in self._all_entries():
+    def entries(self, most: int | None = None) -> Iterator[tuple[str, Pronunciation]]:
+        """Every usable line, as written: not merged, scaled or fitted.
+
+        A dictionary of more than `most` lines gives that many at most, evenly spaced.
+        """
+        steps = ((each, math.ceil(each.num_lines / most) if most else 1) for each in self._dictionaries)
+        for entry in (entry for dictionary, step in steps for entry in dictionary.entries(max(1, step))):
             try:
                 pronunciation = entry.pronunciation()
             except GraphcError:
@@ -143,7 +160,7 @@ class Lexicon:
     def problems(self) -> tuple[GraphcError, ...]:
         """Every line that cannot be read or, once the lexicon is fitted, cannot be said by the model."""
         found = []
-        for entry in self._all_entries():
+        for entry in (entry for dictionary in self._preferred for entry in dictionary.entries()):
             try:
                 self._read(entry)
             except GraphcError as error:
@@ -152,15 +169,11 @@ class Lexicon:
 
     @cached_property
     def _words(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(entry.head.word for entry in self._all_entries()))
+        return tuple(dict.fromkeys(word for dictionary in self._dictionaries for word in dictionary.words()))
 
     @cached_property
     def _folded_words(self) -> list[str]:
         return [word.casefold() for word in self._words]
-
-    def _all_entries(self) -> Iterator[Entry]:
-        for dictionary in self._dictionaries:
-            yield from dictionary.entries()
 
     def _pronounce(self, word: str) -> tuple[Pronunciation, ...]:
         parts = clean_text(word).split()
@@ -172,7 +185,9 @@ class Lexicon:
 
     def _find(self, written: str) -> list[Entry]:
         word, variant = split_variant(written)
-        entries = [entry for dictionary in self._dictionaries for entry in dictionary.find(word)]
+        entries = [entry for dictionary in self._preferred for entry in dictionary.find(word)]
+        if self._fallback and not entries:
+            entries = self._fallback.find(word)
         entries = [entry for entry in entries if entry.head.word == word] or entries
         if variant is None or not entries:
             return entries

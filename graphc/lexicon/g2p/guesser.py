@@ -19,6 +19,7 @@ from graphc.lexicon.spelling import without_accents
 ORDER = 6
 LONGEST_WORD = 100  # letters, or phones
 _NOISE_MARKS = ("<", "[", "{", "++")  # the name of a noise does not spell its sound
+_MOST_ENTRIES = 150_000  # of one dictionary; more would take longer, and teach little
 _WIDTH = 40
 _BEAM = 14.0
 
@@ -86,7 +87,9 @@ class Guesser:
 def train_guesser(lexicon: Lexicon) -> Guesser:
     """Learn from the entries as written, so that one model serves whatever the lexicon is fitted to."""
     with progress("Learning to pronounce new words", 2 + ITERATIONS + ORDER) as advance:
-        spelled = dict.fromkeys((_letters(word), variant.phones) for word, variant in lexicon.entries())
+        spelled = dict.fromkeys(
+            (_letters(word), variant.phones) for word, variant in lexicon.entries(_MOST_ENTRIES)
+        )
         entries = [
             (letters, phones)
             for letters, phones in spelled
