@@ -105,14 +105,14 @@ def _make_clg(folder: str, disambiguators: list[int]) -> Figures:
 def _write_hmms(folder: str, contexts_file: str) -> Figures:
     """Ha, without self-loops. As with Kaldi's transition ids, an input names phone, state and pdf."""
     from decoder.acoustic.load import load_model
-    from graphc.context.expand import context_phones, look_up
+    from graphc.context.expand import classes_of, look_up
     from graphc.lexicon.alphabet import PAUSE, symbol
 
     units, contexts = load_model().units, np.load(contexts_file)
     real, marks = np.flatnonzero(contexts[:, 1]), np.flatnonzero(contexts[:, 1] == 0)[1:]
     left, centre, right = contexts[real].T
     pause = symbol(units.phones.index(units.silence), PAUSE)
-    hmms = look_up(units, context_phones(units)[left], centre, np.where(right, right, pause)).hmm
+    hmms = look_up(units, classes_of(units.left)[left], centre, np.where(right, right, pause)).hmm
     labels = np.unique(centre[:, None] * units.num_pdfs + units.hmm_pdfs[hmms], return_inverse=True)[1] + 1
     costs = -np.log([[t.transitions[0, 1], t.transitions[1, 2], t.exit[2]] for t in units.topologies])
     inner, hub = 1 + np.arange(2 * len(real)).reshape(-1, 2), np.zeros((len(real), 1), int)

@@ -86,7 +86,12 @@ class AcousticModel(ABC):
     def fingerprint(self) -> str:
         """A hash of the phones and their pdfs. Adapting a model keeps it, so its graphs still fit."""
         units = self.units
-        arrays = (units.table, units.independent, units.hmm_pdfs)
+        arrays = (
+            units.table,
+            units.independent,
+            units.hmm_pdfs,
+            *(side.classes for side in units.sides or ()),
+        )
         outline = [units.context, units.phones, units.silence, int(units.num_pdfs), [a.shape for a in arrays]]
         digest = hashlib.sha256(json.dumps(outline).encode())
         for array in arrays:

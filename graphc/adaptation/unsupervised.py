@@ -2,14 +2,14 @@
 
 from collections.abc import Hashable, Iterable, Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from decoder.acoustic.gaussian.front_end import FrontEnd
 from decoder.acoustic.gaussian.mixtures import GaussianMixtures
 from decoder.acoustic.gaussian.model import gaussians_of
+from decoder.acoustic.gaussian.normalization import CepstralFrontEnd
 from decoder.acoustic.matrices import is_score_file
 from decoder.acoustic.model import Scorer
 from decoder.audio.clip import Clip
@@ -44,9 +44,7 @@ def decode_adapted(
 ) -> Iterator[Result]:
     """Like `decode_files`, but with an fMLLR transform for each speaker that a `utt2spk` file names."""
     files, model = find_inputs(inputs, sample_rate, channel), gaussians_of(recognizer.model, "adaptation")
-    normalized = replace(
-        model, mixtures=model.normalized_mixtures or model.mixtures, normalized_mixtures=None
-    )
+    normalized = model.normalized
     final = Recognizer(recognizer.graph, normalized, **vars(recognizer.options))
     with Workers(jobs, executor, scheduler) as workers:
         recordings, durations, errors = _read(files, model.front_end, workers)
@@ -66,7 +64,7 @@ def decode_adapted(
 
 
 def _read(
-    files: list[Input], front_end: FrontEnd, workers: Workers
+    files: list[Input], front_end: CepstralFrontEnd, workers: Workers
 ) -> tuple[Recordings, list[float], dict[str, GraphcError]]:
     recordings, durations, errors = Recordings(front_end), [], {}
     outcomes = workers.map(_read_one, front_end, (workers.reachable(each.audio) for each in files))
@@ -81,7 +79,7 @@ def _read(
     return recordings, durations, errors
 
 
-def _read_one(front_end: FrontEnd, audio: Clip) -> Analysis | GraphcError:
+def _read_one(front_end: CepstralFrontEnd, audio: Clip) -> Analysis | GraphcError:
     if audio.path and is_score_file(audio.path):
         cause = "adaptation needs audio, and these are scores; decode them without --adapt"
         return GraphcError(cause, audio.name)

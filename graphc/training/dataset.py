@@ -2,7 +2,7 @@
 
 import hashlib
 
-from decoder.acoustic.gaussian.front_end import FrontEnd
+from decoder.acoustic.gaussian.normalization import CepstralFrontEnd
 from decoder.audio.clip import Clip
 from decoder.support.errors import GraphcError, log
 from decoder.support.files import PathLike
@@ -23,7 +23,7 @@ class Dataset:
         folder: PathLike,
         corpus: Corpus,
         compiler: TranscriptCompiler,
-        front_end: FrontEnd,
+        front_end: CepstralFrontEnd,
         workers: Workers,
     ) -> None:
         self.recordings, self.graphs = Recordings(front_end), Spool()
@@ -103,7 +103,7 @@ class Dataset:
 
 
 def _prepare(
-    tools: tuple[TranscriptCompiler, FrontEnd], item: tuple[Clip, list[Readings]]
+    tools: tuple[TranscriptCompiler, CepstralFrontEnd], item: tuple[Clip, list[Readings]]
 ) -> tuple[Analysis, UtteranceGraph] | GraphcError:
     (compiler, front_end), (audio, words) = tools, item
     if isinstance(recording := analyse(front_end, audio), GraphcError):

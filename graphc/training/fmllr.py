@@ -14,6 +14,7 @@ from graphc.training.smoothing import sum_by
 from graphc.training.statistics import Accumulator, in_use
 
 _PRIOR_FRAMES = 300.0
+_MOST_PRIOR_GAUSSIANS = 10_000  # of more, an even sample will do
 _SWEEPS = 12
 
 
@@ -47,9 +48,11 @@ class TransformStatistics:
         Adding them makes an estimate safe however little a speaker has said.
         """
         used = in_use(mixtures)
-        means, variances = mixtures.means[used], mixtures.variances[used].astype(np.float64)
         weights = sum_by(mixtures.pdf_codebook, mixtures.weights).transpose(0, 2, 1)
-        shares = weights[used[: len(weights)]]
+        used[len(weights) :] = False
+        sample = tuple(np.argwhere(used)[:: 1 + used.sum() // _MOST_PRIOR_GAUSSIANS].T)
+        means, variances = mixtures.means[sample], mixtures.variances[sample].astype(np.float64)
+        shares = weights[sample]
         counts = np.repeat(_PRIOR_FRAMES * shares / shares.sum(axis=0), mixtures.stream_sizes, axis=1)
         quadratic, linear = normal_equations(means, counts / variances, counts * means / variances)
         diagonal = np.arange(mixtures.dimension)

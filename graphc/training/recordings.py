@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.acoustic.gaussian.cepstra import cepstra_of
-from decoder.acoustic.gaussian.front_end import FrontEnd
+from decoder.acoustic.gaussian.normalization import CepstralFrontEnd
 from decoder.audio.clip import Clip
 from decoder.audio.reading import read_audio
 from decoder.support.errors import GraphcError
@@ -26,13 +25,14 @@ class Analysis(NamedTuple):
     checksum: int  # of the samples
 
 
-def analyse(front_end: FrontEnd, clip: Clip) -> Analysis | GraphcError:
+def analyse(front_end: CepstralFrontEnd, clip: Clip) -> Analysis | GraphcError:
     """The error is returned, so that one bad file does not end a pass over many."""
     try:
         audio = read_audio(clip, front_end.sample_rate, front_end.highest_frequency)
     except GraphcError as error:
         return error
-    cepstra = cepstra_of(audio.samples, front_end)
+    stream = front_end.stream()
+    cepstra = np.concatenate([stream.feed(audio.samples), stream.flush()])
     mean = front_end.mean(cepstra)
     return Analysis(
         cepstra=cepstra - mean,
@@ -48,7 +48,7 @@ def analyse(front_end: FrontEnd, clip: Clip) -> Analysis | GraphcError:
 class Recordings:
     """Numbered in the order added, as are their speakers. Add them all before asking for features."""
 
-    def __init__(self, front_end: FrontEnd) -> None:
+    def __init__(self, front_end: CepstralFrontEnd) -> None:
         self.front_end = front_end
         self.lengths: list[int] = []  # in frames
         self.speakers: list[int] = []
@@ -72,7 +72,7 @@ class Recordings:
         self._means.append(recording.mean)
         self._mean_frames.append(recording.mean_frames)
 
-    def change_front_end(self, front_end: FrontEnd) -> None:
+    def change_front_end(self, front_end: CepstralFrontEnd) -> None:
         """To one that makes other features of the same cepstra."""
         self.front_end, self._features = front_end, Spool()
         vars(self).pop("_to_speaker_mean", None)
@@ -104,10 +104,11 @@ class Recordings:
 
     @cached_property
     def _to_speaker_mean(self) -> np.ndarray:
-        """For each recording, what to add to its features. The front end is linear, so it is a constant."""
+        """For each recording, what to add to its features. The front end is affine, so it is a constant."""
         means, frames = np.array(self._means, np.float64), np.maximum(self._mean_frames, 1e-9)
         sums = np.zeros((self.num_speakers, means.shape[1]))
         np.add.at(sums, self.speakers, means * frames[:, None])
         speaker_means = sums / np.bincount(self.speakers, frames)[:, None]
         shifts = means - speaker_means[self.speakers]
-        return np.concatenate([self.front_end.add_deltas(shift[None]) for shift in shifts])
+        offset = self.front_end.add_deltas(np.zeros_like(shifts[:1]))
+        return np.concatenate([self.front_end.add_deltas(shift[None]) - offset for shift in shifts])

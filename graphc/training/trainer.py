@@ -1,9 +1,11 @@
 """The steps that training is made of. Each takes the draft and its alignments, and returns a new draft."""
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
+from decoder.acoustic.gaussian.front_end import FrontEnd
 from decoder.acoustic.units import transition_array
 from graphc.training.checkpoint import Draft
 from graphc.training.dataset import Dataset
@@ -103,9 +105,8 @@ class Trainer:
     def project(self, projection: np.ndarray | None) -> None:
         """From now on the features are spliced cepstra, times this matrix if there is one."""
         recordings, rows = self.dataset.recordings, [] if projection is None else projection.tolist()
-        recordings.change_front_end(
-            replace(recordings.front_end, layout="spliced", transform=tuple(map(tuple, rows)))
-        )
+        front_end = cast(FrontEnd, recordings.front_end)  # the only kind that is trained here
+        recordings.change_front_end(replace(front_end, layout="spliced", transform=tuple(map(tuple, rows))))
 
     def tie_states(self, draft: Draft, alignments: Alignments, *, most_pdfs: int) -> Draft:
         inventory, means = self.inventory, overall_means(draft.mixtures)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.acoustic.gaussian.front_end import FrontEnd
+from decoder.acoustic.gaussian.mel import MelSettings
 from decoder.support.errors import GraphcError
 from decoder.support.kernels import inline, kernel
 
@@ -33,7 +33,7 @@ class _Tables(NamedTuple):
     cosines: np.ndarray  # [filters, cepstra], liftered
 
 
-def cepstra_of(samples: np.ndarray, front_end: FrontEnd) -> np.ndarray:
+def cepstra_of(samples: np.ndarray, front_end: MelSettings) -> np.ndarray:
     """[frames, num_cepstra] float32, from mono samples on the scale of int16."""
     stream = CepstraStream(front_end)
     return np.concatenate([stream.feed(samples), stream.flush()])
@@ -44,7 +44,7 @@ class CepstraStream:
 
     _pending: np.ndarray  # pre-emphasized samples, from the start of the next frame
 
-    def __init__(self, front_end: FrontEnd) -> None:
+    def __init__(self, front_end: MelSettings) -> None:
         self.front_end = front_end
         self._restart()
 
@@ -84,7 +84,7 @@ class CepstraStream:
 class _MelAnalyzer:
     """Turns one recording's frames into cepstra, in order: the noise estimate carries over."""
 
-    def __init__(self, front_end: FrontEnd) -> None:
+    def __init__(self, front_end: MelSettings) -> None:
         self._front_end = front_end
         self._tables = _tables(front_end)
         self._noise_state = np.full((4, front_end.filters), np.nan)
@@ -107,7 +107,7 @@ class _MelAnalyzer:
 
 
 @lru_cache(maxsize=8)
-def _tables(settings: FrontEnd) -> _Tables:
+def _tables(settings: MelSettings) -> _Tables:
     filters = settings.mel_filters() * settings.fft_points**2
     nonzero = filters > 0
     spans = np.stack([nonzero.argmax(axis=1), filters.shape[1] - nonzero[:, ::-1].argmax(axis=1)], axis=1)
@@ -115,7 +115,7 @@ def _tables(settings: FrontEnd) -> _Tables:
     return _Tables(window, filters, spans.astype(np.uint64), _cosines(settings))
 
 
-def _cosines(settings: FrontEnd) -> np.ndarray:
+def _cosines(settings: MelSettings) -> np.ndarray:
     bands, orders = settings.filters, np.arange(settings.num_cepstra)
     cosines = np.cos(np.pi / bands * np.outer(np.arange(bands) + 0.5, orders))
     if settings.dct == "legacy":

@@ -1,4 +1,4 @@
-"""The settings of a front end, and its steps after the cepstra: mean subtraction, then deltas."""
+"""The settings of a Sphinx front end, and its deltas."""
 
 import math
 from dataclasses import dataclass
@@ -7,17 +7,13 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
+from decoder.acoustic.gaussian.mel import Dct, MelSettings
+from decoder.acoustic.gaussian.normalization import CepstralFrontEnd, MeanOver
+from decoder.acoustic.listener import Analyser
 from decoder.support.errors import GraphcError
 
-Dct = Literal["orthonormal", "htk", "legacy"]
 Layout = Literal["1s_c_d_dd", "s2_4x", "spliced"]  # two of Sphinx's, or nine frames side by side
-MeanOver = Literal["all", "speech", "none"]
 
-_SPEECH_LEVEL = 0.35  # of the way from the quietest frames' log energy to the loudest's
-_ONE_VOICE_SECONDS = 45  # a longer recording may change its speaker or channel
-_LOCAL_MEAN_SECONDS = 12
-_PAUSE_SECONDS = 0.5  # frames further than this from speech are no part of an utterance
-_ROOM_DECIBELS = 55  # frames further than this below the loudest are padding or gating, not the room
 _LIMITS: dict[str, tuple[type[float], float, float]] = {
     "sample_rate": (int, 1000, 384_000),
     "frame_rate": (int, 1, 1000),
@@ -33,24 +29,9 @@ _LIMITS: dict[str, tuple[type[float], float, float]] = {
 
 
 @dataclass(frozen=True)
-class FrontEnd:
+class FrontEnd(MelSettings, CepstralFrontEnd):
     """How a model wants its features made. The defaults are those of the US English model."""
 
-    sample_rate: int = 16000
-    frame_rate: int = 100
-    window_seconds: float = 0.025625
-    fft_size: int = 0  # 0: the smallest power of two that holds a frame
-    pre_emphasis: float = 0.97
-    remove_dc: bool = False
-    filters: int = 25
-    lowest_frequency: float = 130.0
-    highest_frequency: float = 6800.0
-    round_filters: bool = True  # move the filters' corners to FFT bins
-    unit_area: bool = True  # rather than unit height
-    remove_noise: bool = True
-    num_cepstra: int = 13
-    dct: Dct = "orthonormal"
-    lifter: int = 22
     mean_over: MeanOver = "all"
     layout: Layout = "1s_c_d_dd"
     transform: tuple[tuple[float, ...], ...] = ()  # rows of a matrix applied last, such as LDA
@@ -60,82 +41,24 @@ class FrontEnd:
             raise GraphcError(f"the front end is unusable: {problem}")
 
     @property
-    def frame_shift(self) -> int:
-        """In samples."""
-        return int(self.sample_rate / self.frame_rate + 0.5)
-
-    @property
-    def frame_length(self) -> int:
-        """In samples."""
-        return int(self.sample_rate * self.window_seconds + 0.5)
-
-    @property
-    def fft_points(self) -> int:
-        return self.fft_size or 1 << (self.frame_length - 1).bit_length()
-
-    @property
     def dimension(self) -> int:
         return len(self.transform) or self._untransformed_dimension
 
     @property
     def decibel(self) -> float:
-        """How much the first cepstrum rises with a decibel of gain."""
         squared_scale = {"orthonormal": self.filters, "htk": 2 * self.filters, "legacy": 1}[self.dct]
         return math.sqrt(squared_scale) * math.log(10) / 10
 
     @property
     def delta_reach(self) -> int:
-        """How many frames on each side a feature vector depends on."""
         return 3 if self.layout == "1s_c_d_dd" else 4
 
-    def mean(self, cepstra: np.ndarray) -> np.ndarray:
-        """The mean over `mean_frames`; zero if the model subtracts none."""
-        if self.mean_over == "none" or not len(cepstra):
-            return np.zeros(self.num_cepstra, np.float32)
-        counted = self.mean_frames(cepstra)
-        return (cepstra[counted] if counted.any() else cepstra).mean(axis=0, dtype=float).astype(np.float32)
+    def stream(self) -> Analyser:
+        from decoder.acoustic.gaussian.cepstra import CepstraStream  # it imports Numba
 
-    def local_means(self, cepstra: np.ndarray) -> np.ndarray:
-        """Like `mean`, but in a long recording each frame takes the mean of the speech near it."""
-        if len(cepstra) <= _ONE_VOICE_SECONDS * self.frame_rate or self.mean_over == "none":
-            return self.mean(cepstra)
-        if not (counted := self.mean_frames(cepstra)).any():
-            return self.mean(cepstra)
-        totals = np.cumsum(np.pad(cepstra[counted], [(1, 0), (0, 0)]), axis=0, dtype=float)
-        width = min(_LOCAL_MEAN_SECONDS * self.frame_rate, len(totals) - 1)
-        means = ((totals[width:] - totals[:-width]) / width).astype(np.float32)
-        return means.take(np.cumsum(counted) - width // 2, axis=0, mode="clip")
-
-    def mean_frames(self, cepstra: np.ndarray) -> np.ndarray:
-        """Which frames count towards the mean. Even "all" omits digital silence and most of a long pause."""
-        speech = self.speech_frames(cepstra)
-        if self.mean_over == "speech":
-            return speech
-        near_speech = _window_sums(speech, round(_PAUSE_SECONDS * self.frame_rate)) > 0
-        loudest = cepstra[:, 0].max(initial=0)
-        return (
-            near_speech
-            & self.audible_frames(cepstra)
-            & (cepstra[:, 0] > loudest - _ROOM_DECIBELS * self.decibel)
-        )
-
-    def audible_frames(self, cepstra: np.ndarray) -> np.ndarray:
-        """False for digital silence: less energy than rounding to 16 bits would add."""
-        return cepstra[:, 0] >= 0
-
-    def speech_frames(self, cepstra: np.ndarray) -> np.ndarray:
-        """Which frames are loud for this recording. It is an energy test: loud noise passes it too."""
-        audible = self.audible_frames(cepstra)
-        if not audible.any():
-            return audible
-        energies = np.sort(cepstra[audible, 0])
-        quiet = energies[len(energies) // 20]
-        # A fixed count, not a percentile: it passes over a click, yet finds one word in a long silence.
-        loud = energies[-1 - min(self.frame_rate // 10, len(energies) // 10)]
-        return cepstra[:, 0] >= quiet + _SPEECH_LEVEL * (loud - quiet)
+        return CepstraStream(self)
 
     def add_deltas(self, cepstra: np.ndarray) -> np.ndarray:
-        """Features from normalized cepstra. The first and last frames stand in for those beyond the ends."""
         frames, reach = len(cepstra), self.delta_reach
         if not frames:
             return np.empty((0, self.dimension), np.float32)
@@ -152,27 +75,8 @@ class FrontEnd:
             return np.einsum("fi,oi->fo", features, self._transform_matrix)
         return features
 
-    def mel_filters(self) -> np.ndarray:
-        """[filters, FFT bins]: triangles evenly spaced on the mel scale."""
-        spacing = self.sample_rate / self.fft_points
-        corners = (
-            np.geomspace(700 + self.lowest_frequency, 700 + self.highest_frequency, self.filters + 2) - 700
-        )
-        if self.round_filters:
-            corners = np.floor(corners / spacing + 0.5) * spacing
-        if not np.all(np.diff(corners) > 0):
-            raise GraphcError(
-                f"{self.filters} mel filters are too many for an FFT of {self.fft_points} points"
-            )
-        hertz = np.arange(self.fft_points // 2 + 1) * spacing
-        left, centre, right = corners[:-2, None], corners[1:-1, None], corners[2:, None]
-        filters = np.minimum((hertz - left) / (centre - left), (right - hertz) / (right - centre)).clip(0)
-        filters[:, -1] = 0  # Sphinx leaves out the Nyquist bin
-        return filters * 2 / (right - left) if self.unit_area else filters
-
     @classmethod
     def from_settings(cls, settings: dict[str, Any]) -> "FrontEnd":
-        """The inverse of `dataclasses.asdict` after a trip through JSON."""
         transform = tuple(tuple(map(float, row)) for row in settings["transform"])
         return cls(**{**settings, "transform": transform})
 
@@ -217,10 +121,3 @@ class FrontEnd:
         if any(len(row) != width or not np.isfinite(row).all() for row in self.transform):
             return f"each row of the transform must hold {width} finite numbers"
         return None
-
-
-def _window_sums(values: np.ndarray, reach: int) -> np.ndarray:
-    """For each element, the sum of those at most `reach` away."""
-    totals = np.concatenate([[0], np.cumsum(values)])
-    centres = np.arange(len(values))
-    return totals.take(centres + reach + 1, mode="clip") - totals.take(centres - reach, mode="clip")

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from decoder.acoustic.gaussian.cepstra import CepstraStream
-from decoder.acoustic.gaussian.front_end import FrontEnd
+from decoder.acoustic.gaussian.normalization import CepstralFrontEnd
 from decoder.acoustic.listener import Listener
 
 _WARM_UP_SECONDS = 1.5  # heard before the first frame is normalized: a delay, but only once in a stream
@@ -15,8 +14,8 @@ _MEMORY_SECONDS = 15.0  # of the running mean
 class CepstralListener(Listener):
     """It keeps cepstra, and makes features of them only as they are asked for."""
 
-    def __init__(self, front_end: FrontEnd, frame_rate: float, input_rate: int | None) -> None:
-        super().__init__(CepstraStream(front_end), front_end.sample_rate, frame_rate, input_rate)
+    def __init__(self, front_end: CepstralFrontEnd, frame_rate: float, input_rate: int | None) -> None:
+        super().__init__(front_end.stream(), front_end.sample_rate, frame_rate, input_rate)
         self.front_end = front_end
         self._history += self._frames(_WARM_UP_SECONDS)
         self._counted_to = 0
@@ -45,7 +44,7 @@ class CepstralListener(Listener):
             self._mean = self._mean_at_onset
 
     def _new_levels(self, rows: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        return rows[:, 0].clip(0) / self.front_end.decibel
+        return self.front_end.energies(rows).clip(0) / self.front_end.decibel
 
     def _count(self, horizon: int) -> None:
         """Add the frames up to `horizon` to the running mean, judging them among their neighbours."""

@@ -93,7 +93,7 @@ class GaussianMixtures:
         # Each test is written so that NaN fails it.
         if not 0 <= self.pdf_codebook.min() <= self.pdf_codebook.max() < len(self.means):
             return f"a pdf names a codebook outside 0 to {len(self.means) - 1}"
-        if not np.abs(self.means).max() <= MAX_MAGNITUDE:
+        if not -MAX_MAGNITUDE <= self.means.min() <= self.means.max() <= MAX_MAGNITUDE:
             return f"a mean is NaN or beyond {MAX_MAGNITUDE:g}"
         if not MIN_VARIANCE <= self.variances.min() <= self.variances.max() <= MAX_MAGNITUDE**2:
             return f"a variance is NaN or outside {MIN_VARIANCE:g} to {MAX_MAGNITUDE**2:g}"

@@ -3,35 +3,43 @@
 Kernels are imported where they are used, so that loading a model does not import Numba.
 """
 
-from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from decoder.acoustic.defaults import Defaults
 from decoder.acoustic.gaussian.front_end import FrontEnd
 from decoder.acoustic.gaussian.mixtures import GaussianMixtures
+from decoder.acoustic.gaussian.normalization import CepstralFrontEnd
 from decoder.acoustic.listener import Analyser, Listener
 from decoder.acoustic.model import AcousticModel, Recording, Scorer
 from decoder.acoustic.units import Units
-from decoder.graph.metadata import Tuning
 from decoder.support.archive import read_archive, write_archive
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
+from decoder.support.text import read_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds `origin`. Files that need none are still of version 1.
 _NORMALIZED = "normalized."
 
 
 @dataclass(frozen=True, eq=False)
 class GaussianModel(AcousticModel):
-    front_end: FrontEnd
+    """A subclass for another toolkit's models sets the class variables."""
+
+    origin: ClassVar[str | None] = None
+    front_end_type: ClassVar[type[CepstralFrontEnd]] = FrontEnd
+    usual: ClassVar[Defaults] = Defaults()
+
+    front_end: CepstralFrontEnd
     mixtures: GaussianMixtures = field(repr=False)
     # From speaker-adaptive training: the same pdfs, for features from which the speaker has been taken out.
     normalized_mixtures: GaussianMixtures | None = field(default=None, repr=False)
+    dictionary_path: Path | None = None
 
     def __post_init__(self) -> None:
         self.units.validate()
@@ -52,11 +60,13 @@ class GaussianModel(AcousticModel):
         rate, shift = self.front_end.sample_rate, self.front_end.frame_shift
         frame_rate = rate / shift if rate % shift else rate // shift
         try:
-            return Defaults(
-                Tuning().overridden({**self.metadata.get("tuning", {}), "frame_rate": frame_rate})
-            )
+            chosen = {**self.metadata.get("tuning", {}), "frame_rate": frame_rate}
+            return replace(self.usual, tuning=self.usual.tuning.overridden(chosen))
         except (GraphcError, TypeError) as error:
             raise GraphcError(f"the decoding defaults of {self.title} are damaged: {error}") from None
+
+    def dictionary(self) -> str | None:
+        return read_text(self.dictionary_path) if self.dictionary_path else None
 
     @property
     def sample_rate(self) -> int:
@@ -68,24 +78,26 @@ class GaussianModel(AcousticModel):
 
     @property
     def time_offset(self) -> float:
-        """Windows overlap, so a boundary lies midway between their centres, not where the second begins."""
-        return round((self.front_end.frame_length - self.front_end.frame_shift) / 2 / self.sample_rate, 3)
+        return self.front_end.time_offset
 
     def analyser(self) -> Analyser:
         """It gives cepstra. Their mean depends on more than has been heard, so `hear` and `listen` go on."""
-        from decoder.acoustic.gaussian.cepstra import CepstraStream
-
-        return CepstraStream(self.front_end)
+        return self.front_end.stream()
 
     def hear(self, blocks: Iterable[np.ndarray], *, many_voices: bool = False) -> Recording:
+        heard, front_end = self.hear_cepstra(blocks), self.front_end
+        means = front_end.local_means(heard.frames) if many_voices else front_end.mean(heard.frames)
+        return replace(heard, frames=front_end.add_deltas(heard.frames - means))
+
+    def hear_cepstra(self, blocks: Iterable[np.ndarray]) -> Recording:
+        """The first half of `hear`: its frames still have their mean, and no deltas."""
         front_end, stream, pieces, num_samples = self.front_end, self.analyser(), [], 0
         for block in blocks:
             pieces.append(stream.feed(block))
             num_samples += len(block)
         cepstra = np.concatenate([*pieces, stream.flush()])
-        means = front_end.local_means(cepstra) if many_voices else front_end.mean(cepstra)
         return Recording(
-            frames=front_end.add_deltas(cepstra - means),
+            frames=cepstra,
             duration=num_samples / self.sample_rate,
             quiet=~front_end.speech_frames(cepstra),
             is_silent=not front_end.audible_frames(cepstra).any(),
@@ -101,13 +113,21 @@ class GaussianModel(AcousticModel):
 
         return MixtureScorer(self.mixtures, pdfs).score
 
+    @cached_property
+    def normalized(self) -> "GaussianModel":
+        """The model for a second pass, on features from which the speaker has been taken out."""
+        if not self.normalized_mixtures:
+            return self
+        return replace(self, mixtures=self.normalized_mixtures, normalized_mixtures=None)
+
     def parameters(self) -> Iterator[bytes | memoryview]:
         yield repr(self.front_end).encode()
-        for array in self.mixtures.arrays().values():
-            yield np.ascontiguousarray(array).data
+        for mixtures in filter(None, (self.mixtures, self.normalized_mixtures)):
+            for array in mixtures.arrays().values():
+                yield np.ascontiguousarray(array).data
 
     def facts(self) -> dict[str, Any]:
-        mixtures, front_end = self.mixtures, asdict(self.front_end)
+        mixtures, front_end = self.mixtures, self.front_end.settings()
         codebooks, gaussians, dimension = mixtures.means.shape
         # A continuous model pads its smaller codebooks with Gaussians that no pdf weighs.
         weighed = np.zeros((codebooks, *mixtures.weights.shape[1:]), bool)
@@ -120,7 +140,7 @@ class GaussianModel(AcousticModel):
             "streams": list(mixtures.stream_sizes),
             "dimension": dimension,
         }
-        return {"gaussians": sizes, "front_end": front_end}
+        return {"gaussians": sizes, "speaker_adapted": bool(self.normalized_mixtures), "front_end": front_end}
 
     def save(self, path: PathLike) -> None:
         """Write one file that `load_model` reads. The same model always gives the same bytes."""
@@ -130,12 +150,14 @@ class GaussianModel(AcousticModel):
             arrays |= self.normalized_mixtures.arrays(_NORMALIZED)
         contents = {
             "name": self.name,
-            "front_end": asdict(self.front_end),
+            "front_end": self.front_end.settings(),
             "units": units,
             "stream_sizes": self.mixtures.stream_sizes,
             "metadata": dict(self.metadata),
         }
-        write_archive(path, "model", FORMAT_VERSION, contents, arrays)
+        if self.origin:
+            contents["origin"] = self.origin
+        write_archive(path, "model", FORMAT_VERSION if self.origin else 1, contents, arrays)
 
 
 def gaussians_of(model: AcousticModel, work: str) -> GaussianModel:
@@ -145,14 +167,16 @@ def gaussians_of(model: AcousticModel, work: str) -> GaussianModel:
     return model
 
 
-def read_model_file(path: Path) -> GaussianModel:
+def read_model_file(path: Path, subclasses: Sequence[type[GaussianModel]] = ()) -> GaussianModel:
     with read_archive(path, "model", FORMAT_VERSION) as archive:
         contents, arrays = archive.metadata, archive.arrays
         streams = tuple(contents["stream_sizes"])
-        return GaussianModel(
+        kinds = {each.origin: each for each in subclasses}
+        kind = kinds[contents["origin"]] if "origin" in contents else GaussianModel
+        return kind(
             name=str(contents["name"]),
             location=str(path.resolve()),
-            front_end=FrontEnd.from_settings(contents["front_end"]),
+            front_end=kind.front_end_type.from_settings(contents["front_end"]),
             units=Units.from_archive(contents["units"], arrays),
             mixtures=GaussianMixtures.from_arrays(arrays, streams),
             metadata=dict(contents["metadata"]),

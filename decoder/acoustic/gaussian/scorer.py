@@ -91,34 +91,32 @@ def _prepare(mixtures: GaussianMixtures) -> tuple[Codebooks, np.ndarray]:
     """The tables that all scorers of one model share, and the weights that go with them."""
     codebooks, gaussians, dimension = mixtures.means.shape
     stream_starts = np.cumsum([0, *mixtures.stream_sizes], dtype=np.int64)
-    variances = mixtures.variances.astype(np.float32, copy=False)
-    log_normalizers = 0.5 * np.log(2 * np.pi * variances)
-    constants = np.add.reduceat(log_normalizers, stream_starts[:-1], axis=2).transpose(0, 2, 1)
 
     # Each Gaussian's largest weight moves into its constant, so that the beam judges what it can add
     # to a sum. With a codebook for each pdf that is the whole weight.
-    largest = np.zeros(constants.shape, np.float32)
+    largest = np.zeros((codebooks, *mixtures.weights.shape[1:]), np.float32)
     for weights, codebook in zip(mixtures.weights, mixtures.pdf_codebook.tolist(), strict=True):
         np.maximum(largest[codebook], weights, out=largest[codebook])
     used = largest > 0
     largest[~used] = 1
-    constants = np.where(used, constants - np.log(largest), UNUSED)
     weights = (mixtures.weights / largest[mixtures.pdf_codebook]).astype(np.float32, copy=False)
     weights[weights < SMALLEST_PRODUCT] = 0
 
-    padding = (0, -gaussians % GROUP)
+    # Codebooks may differ several times in size, so the terms leave out their padding.
+    groups = (used * np.arange(gaussians, dtype=np.int64)).max(axis=(1, 2)) // GROUP + 1
+    first_group, (book, rank) = np.cumsum(groups) - groups, np.nonzero(used.any(axis=1))
+    variances = mixtures.variances[book, rank].astype(np.float32, copy=False)
+    constants = np.full((*used.shape[:2], gaussians + -gaussians % GROUP), UNUSED, np.float32)
+    log_normalizers = np.add.reduceat(0.5 * np.log(2 * np.pi * variances), stream_starts[:-1], axis=1)
+    own = log_normalizers - np.log(largest[book, :, rank])
+    constants[book, :, rank] = np.where(used[book, :, rank], own, UNUSED)
+
     scales = 1 / np.sqrt(2 * variances)
-    terms = np.stack([scales, -scales * mixtures.means], axis=3, dtype=np.float32)
-    terms = np.pad(terms, [(0, 0), padding, (0, 0), (0, 0)]).reshape(codebooks, -1, GROUP, dimension, 2)
-    constants = np.pad(constants, [(0, 0), (0, 0), padding], constant_values=UNUSED)
-    last_used = (used * np.arange(gaussians, dtype=np.int64)).max(axis=(1, 2))
-    tables = Codebooks(
-        terms=np.ascontiguousarray(terms.transpose(0, 1, 3, 4, 2)),
-        constants=np.ascontiguousarray(constants, np.float32),
-        groups=last_used // GROUP + 1,
-        stream_starts=stream_starts,
-    )
-    return tables, weights
+    terms = np.zeros((groups.sum(), dimension, 2, GROUP), np.float32)
+    group, lane = first_group[book] + rank // GROUP, rank % GROUP
+    terms[group, :, 0, lane] = scales
+    terms[group, :, 1, lane] = -scales * mixtures.means[book, rank]
+    return Codebooks(terms, constants, groups, first_group, stream_starts), weights
 
 
 def _narrow_and_wide(

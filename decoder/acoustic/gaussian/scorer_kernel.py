@@ -30,9 +30,10 @@ SMALLEST_PRODUCT = 1e-36  # of a pdf's streams; anything less would soon be deno
 class Codebooks(NamedTuple):
     """A Gaussian's cost is its constant plus the sum, over a stream, of (scale * x + shift)^2."""
 
-    terms: np.ndarray  # [codebooks, groups, dimension, 2, GROUP]: scales, then shifts
+    terms: np.ndarray  # [groups in use, dimension, 2, GROUP]: scales, then shifts
     constants: np.ndarray  # [codebooks, streams, groups * GROUP]
     groups: np.ndarray  # [codebooks]: how many hold a Gaussian in use
+    first_group: np.ndarray  # [codebooks]: in `terms`
     stream_starts: np.ndarray  # [streams + 1]
 
 
@@ -114,15 +115,15 @@ def _find_costs(
     blocks: np.ndarray, block: int, codebooks: Codebooks, codebook: int, stream: int, costs: np.ndarray
 ) -> simd.Stack:
     """Fill `costs[stream]` and return each frame's lowest."""
-    terms, constants, groups, stream_starts = codebooks
+    terms, constants, groups, first_group, stream_starts = codebooks
     _, streams, gaussians = constants.shape
-    _, all_groups, dimension, _, _ = terms.shape
+    dimension = terms.shape[1]
     best = simd.full(1, UNUSED)
     for group in range(groups[codebook]):
         cost = simd.spread(constants, (codebook * streams + stream) * gaussians + group * GROUP, GROUP)
         for d in range(stream_starts[stream], stream_starts[stream + 1]):
             x = simd.load(blocks, (block * dimension + d) * LANES, 1)
-            at = ((codebook * all_groups + group) * dimension + d) * 2 * GROUP
+            at = ((first_group[codebook] + group) * dimension + d) * 2 * GROUP
             deviation = simd.fma(simd.spread(terms, at, GROUP), x, simd.spread(terms, at + GROUP, GROUP))
             cost = simd.fma(deviation, deviation, cost)
         simd.store(costs, (stream * costs.shape[1] + group * GROUP) * LANES, cost)

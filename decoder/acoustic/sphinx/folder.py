@@ -1,6 +1,5 @@
 """A CMU Sphinx model folder as a Gaussian model."""
 
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +14,7 @@ from decoder.acoustic.sphinx.params import front_end_of
 from decoder.acoustic.sphinx.settings import PARTS, Settings, read_settings
 from decoder.acoustic.units import Topology
 from decoder.support.errors import GraphcError, log
-from decoder.support.foreign import refuse_foreign_file
 from decoder.support.messages import some
-from decoder.support.text import read_text
 
 # PocketSphinx's defaults, which models are tuned with.
 _VARIANCE_FLOOR = 1e-4
@@ -26,17 +23,12 @@ _WEIGHT_FLOOR = 1e-7
 _TRANSITION_FLOOR = 1e-4
 
 _REQUIRED = ("-mdef", "-mean", "-var", "-tmat")
-_OTHER_MODELS = ("*.safetensors", "*.pt", "*.pth", "*.ckpt", "*.bin", "*.gguf", "*.tflite", "*.h5", "hmmdefs")
 
 
-@dataclass(frozen=True, eq=False)
-class ModelWithDictionary(GaussianModel):
-    """SoundSwallower keeps a model's dictionary in its folder."""
-
-    dictionary_path: Path = field(kw_only=True)
-
-    def dictionary(self) -> str:
-        return read_text(self.dictionary_path)
+def is_sphinx_folder(folder: Path) -> bool:
+    """It may be incomplete, for then the reader can say what is missing."""
+    names = ["feat.params", "feat_params.json", *(name for option in _REQUIRED for name in PARTS[option])]
+    return any((folder / name).exists() for name in names)
 
 
 def read_folder(folder: Path) -> GaussianModel:
@@ -46,10 +38,9 @@ def read_folder(folder: Path) -> GaussianModel:
     mixtures = _read_mixtures(folder, parts, definition)
     noises = read_noises(parts["-fdict"], definition) if "-fdict" in parts else {}
     units = definition.units(_read_topologies(parts["-tmat"], definition), noises)
-    contents = path.name, str(path), units, front_end_of(settings, mixtures.stream_sizes), mixtures
-    if "-dict" in parts:
-        return ModelWithDictionary(*contents, dictionary_path=parts["-dict"].absolute())
-    return GaussianModel(*contents)
+    front_end = front_end_of(settings, mixtures.stream_sizes)
+    dictionary = parts["-dict"].absolute() if "-dict" in parts else None  # SoundSwallower's folders have one
+    return GaussianModel(path.name, str(path), units, front_end, mixtures, dictionary_path=dictionary)
 
 
 def _find_parts(settings: Settings) -> dict[str, Path]:
@@ -59,14 +50,7 @@ def _find_parts(settings: Settings) -> dict[str, Path]:
     if not parts.keys() & {"-sendump", "-mixw"}:
         missing.append("sendump or mixture_weights")
     if missing:
-        inner = next(folder.glob("*/mdef"), None)
-        for pattern in () if inner or "-mdef" in parts else _OTHER_MODELS:
-            for other in sorted(folder.glob(pattern)):
-                refuse_foreign_file(other)
-        hint = f"; did you mean {inner.parent}?" if inner else ""
-        raise GraphcError(
-            f"this is not a whole Sphinx model folder: it lacks {', '.join(missing)}{hint}", folder
-        )
+        raise GraphcError(f"this is not a whole Sphinx model folder: it lacks {', '.join(missing)}", folder)
     if "-senmgau" in parts:
         raise GraphcError("a senmgau map from states to codebooks is not supported", parts["-senmgau"])
     return parts

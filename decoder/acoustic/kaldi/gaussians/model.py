@@ -1,0 +1,76 @@
+"""A Kaldi model's Gaussians as ours, and the defaults that suit them."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from decoder.acoustic.defaults import Defaults
+from decoder.acoustic.gaussian.mixtures import GaussianMixtures
+from decoder.acoustic.gaussian.model import GaussianModel
+from decoder.acoustic.kaldi.diag_gmm import read_diag_gmm
+from decoder.acoustic.kaldi.gaussians.front_end import KaldiFrontEnd
+from decoder.acoustic.kaldi.objects import KaldiReader
+from decoder.acoustic.kaldi.transitions import TransitionModel, read_transition_model
+from decoder.acoustic.model import Scorer
+from decoder.graph.metadata import Tuning
+from decoder.support.errors import GraphcError, naming
+
+# Kaldi's recipes and MFA scale the scores and the self-loops by 0.1, and other transitions by 1.
+CHOICE_SCALE = 10.0
+
+# Each pdf has Gaussians of its own, so leaving some out of its sum would save little.
+_GAUSSIAN_BEAM = 16.0
+_MOST_PADDING = 30  # times the number of Gaussians; real models need about four
+_SPARE_GAUSSIANS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class KaldiGaussianModel(GaussianModel):
+    origin = "kaldi"
+    front_end_type = KaldiFrontEnd
+    usual = Defaults(Tuning(lm_weight=12.0, beam=160.0))
+
+    @property
+    def defaults(self) -> Defaults:
+        """When aligning, `spn` is for words without a pronunciation. Between words it would hide speech."""
+        usual = super().defaults
+        weights = {"silence_probability": usual.tuning.silence_probability, "noise_probability": 0.0}
+        return replace(usual, alignment_weights={**usual.alignment_weights, **weights})
+
+    def scorer(self, pdfs: np.ndarray) -> Scorer:
+        from decoder.acoustic.gaussian.scorer import MixtureScorer
+
+        return MixtureScorer(self.mixtures, pdfs, beam=_GAUSSIAN_BEAM).score
+
+    def facts(self) -> dict[str, Any]:
+        return {"kind": "Kaldi Gaussians", **super().facts()}
+
+
+def read_gaussians(path: Path) -> tuple[TransitionModel, GaussianMixtures]:
+    """From `final.mdl` or `final.alimdl`."""
+    reader = KaldiReader.open(path)
+    transitions = read_transition_model(reader)
+    if not reader.at_end and (kind := reader.peek()) in ("<Nnet>", "<SGMM>", "<Nnet3>"):
+        raise GraphcError(f"this is a Kaldi {kind[1:-1]} model; give a Gaussian or a chain model", path)
+    reader.expect("<DIMENSION>")
+    dimension = reader.integer()
+    reader.expect("<NUMPDFS>")
+    gmms = [read_diag_gmm(reader) for _ in range(reader.count())]
+    reader.require(len(gmms) == transitions.num_pdfs, "there is not one mixture for each pdf")
+    reader.require(all(gmm.precisions.shape[1] == dimension for gmm in gmms), "the dimensions disagree")
+    sizes = [len(gmm.weights) for gmm in gmms]
+    shape = (len(gmms), max(sizes), dimension)
+    is_even = shape[0] * shape[1] <= _MOST_PADDING * sum(sizes) + _SPARE_GAUSSIANS
+    reader.require(is_even, "one pdf has a great many more Gaussians than the others")
+    del reader
+
+    means, variances = np.zeros(shape, np.float32), np.ones(shape, np.float32)
+    weights = np.zeros((shape[0], 1, shape[1]), np.float32)
+    with np.errstate(over="ignore", invalid="ignore"), naming(path):
+        for pdf, (gmm, size) in enumerate(zip(gmms, sizes, strict=True)):
+            weights[pdf, 0, :size], variances[pdf, :size] = gmm.weights, 1 / gmm.precisions
+            means[pdf, :size] = gmm.scaled_means / gmm.precisions
+        codebooks = np.arange(len(gmms), dtype=np.int32)
+        return transitions, GaussianMixtures(means, variances, weights, codebooks, (dimension,))
