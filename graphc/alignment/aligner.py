@@ -2,8 +2,9 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -12,12 +13,16 @@ from typing import IO, Any
 import numpy as np
 
 from decoder.acoustic.ctc_scores import log_probabilities
+from decoder.acoustic.model import Recording
 from decoder.acoustic.scoring import saved_scores
 from decoder.audio.clip import AudioLike, Clip, as_clip
 from decoder.recognition.placing import placed
+from decoder.search.words import Word
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
+from decoder.support.relay import held_warnings
 from decoder.support.text import read_text
+from graphc.adaptation.voices import Voice, VoiceAdapter
 from graphc.alignment.batch import Job, Summary, align_corpus
 from graphc.alignment.graphs import GraphMaker
 from graphc.alignment.passage import Passages
@@ -26,12 +31,14 @@ from graphc.alignment.result import Alignment
 from graphc.alignment.script import Script, ScriptReader
 from graphc.alignment.timeline import UTTERANCE_SECONDS, Timeline
 from graphc.alignment.windows import align_whole
-from graphc.corpus.corpus import read_corpus
+from graphc.corpus.corpus import Utterance, read_corpus
 from graphc.jobs.progress import progress
 from graphc.jobs.workers import Workers
 from graphc.options import CompileOptions
 
 _FOR_GRAMMARS_ONLY = ("rules", "import_path", "unroll")
+
+Pass = Callable[[Timeline, Script], Alignment]
 
 
 class Aligner:
@@ -56,6 +63,7 @@ class Aligner:
         self._beam, self._strict = beam or tolerance.beam, strict
         self._reader, self._graphs = ScriptReader(target, self._pronouncer), GraphMaker(target, tolerance)
         self._silences = frozenset(filter(None, (target.units.silence, target.pauses.leading)))
+        self._adapter = VoiceAdapter.needed_by(model)
 
     def align(
         self,
@@ -72,7 +80,7 @@ class Aligner:
         """
         script, clip = self._script(transcript), as_clip(audio, sample_rate, channel)
         with clip.naming():
-            return placed(self._align_with_bar(self._read(clip), script), clip, clip.stem)
+            return placed(self._align_clip(clip, script, self._align_with_bar), clip, clip.stem)
 
     def align_scores(self, scores: np.ndarray, transcript: str | Path) -> Alignment:
         """Align [frames, pdfs] log-likelihoods, or a CTC model's log-probabilities."""
@@ -99,7 +107,9 @@ class Aligner:
         """
         scores = self._model.identity is None
         recordings = read_corpus(corpus, scores=scores, sample_rate=sample_rate, channel=channel)
-        job = Job(self._align_file, self._digest(), format, states)
+        job = Job(
+            self._align_file, self._learn_voice if self._adapter else None, self._digest(), format, states
+        )
         with Workers(jobs, executor, scheduler) as workers:
             return align_corpus(job, recordings, output, workers, overwrite)
 
@@ -114,21 +124,60 @@ class Aligner:
             return self._reader.read(transcript)
         return self._reader.read(read_text(transcript), transcript)
 
-    def _align_file(self, audio: Clip, text: str, check_in: Callable[[], None]) -> Alignment:
+    def _align_file(
+        self, audio: Clip, text: str, voice: Voice | None, check_in: Callable[[], None]
+    ) -> Alignment:
+        align = partial(self._align, on_frame=lambda frame: check_in())
         with audio.naming():
-            script = self._reader.read(text)
-            return self._align(self._read(audio, check_in), script, lambda frame: check_in())
+            return self._align_clip(audio, self._reader.read(text), align, voice, check_in)
 
-    def _read(self, audio: Clip, check_in: Callable[[], None] = lambda: None) -> Timeline:
+    def _align_clip(
+        self,
+        audio: Clip,
+        script: Script,
+        align: Pass,
+        voice: Voice | None = None,
+        check_in: Callable[[], None] = lambda: None,
+    ) -> Alignment:
+        """If the model needs a `voice` and none is given, it is learned from this recording alone."""
         if (scores := saved_scores(audio)) is not None:
-            return self._from_scores(scores)
+            return align(self._from_scores(scores), script)
+        blocks, model, adapter = self._blocks(audio, check_in), self._model, self._adapter
+        if not adapter:
+            return align(Timeline.of(model.hear(blocks, many_voices=True), model), script)
+        heard = adapter.hear(blocks)
+        voice = voice or adapter.learn([heard], partial(self._first_pass, [script], align))
+        return align(Timeline.of(*adapter.apply(heard, voice)), script)
 
-        def blocks() -> Iterator[np.ndarray]:
-            for block in self._model.read(audio):
-                check_in()
-                yield block
+    def _learn_voice(self, sample: Sequence[Utterance], check_in: Callable[[], None]) -> Voice | None:
+        """What is wrong with an utterance is told when its own turn comes."""
+        if not (adapter := self._adapter):
+            return None
+        heard, scripts = [], []
+        with held_warnings():
+            for each in sample:
+                with suppress(GraphcError):
+                    script, recording = (
+                        self._reader.read(each.text),
+                        adapter.hear(self._blocks(each.audio, check_in)),
+                    )
+                    heard.append(recording)
+                    scripts.append(script)
+        align = partial(self._align, on_frame=lambda frame: check_in())
+        return adapter.learn(heard, partial(self._first_pass, scripts, align)) if heard else None
 
-        return Timeline.from_samples(blocks(), self._model)
+    def _first_pass(
+        self, scripts: Sequence[Script], align: Pass, index: int, recording: Recording
+    ) -> Sequence[Word]:
+        try:
+            return align(Timeline.of(recording, self._model), scripts[index]).words
+        except GraphcError:  # it teaches nothing, and the second pass will say why
+            return ()
+
+    def _blocks(self, audio: Clip, check_in: Callable[[], None]) -> Iterator[np.ndarray]:
+        for block in self._model.read(audio):
+            check_in()
+            yield block
 
     def _from_scores(self, scores: np.ndarray) -> Timeline:
         units = self._target.units

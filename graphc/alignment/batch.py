@@ -1,7 +1,7 @@
 """Aligning a corpus: in parallel, each recording failing alone, resuming where an earlier run stopped."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,9 +14,11 @@ from decoder.recognition.placing import placed
 from decoder.support.errors import GraphcError, check_choice, log
 from decoder.support.files import PathLike
 from decoder.support.messages import counted, some
+from graphc.adaptation.voices import Voice
 from graphc.alignment.formats import SUFFIXES, formatted
 from graphc.alignment.journal import OutputFolder, Receipt, digest_of_audio, digest_of_text
 from graphc.alignment.result import Alignment, Flag, warn_of_flags
+from graphc.alignment.speakers import Speaker, by_speaker, sample_of
 from graphc.corpus.corpus import Corpus, Utterance
 from graphc.jobs.progress import progress
 from graphc.jobs.workers import Workers
@@ -53,11 +55,16 @@ class _Outcome:
     message: str = ""
 
 
+# With each utterance comes the receipt of its output, or the reason why it may have none.
+_Task = tuple[Utterance, Receipt | GraphcError | None]
+
+
 @dataclass
 class Job:
     """What the workers share."""
 
-    align: Callable[[Clip, str, Callable[[], None]], Alignment]
+    align: Callable[[Clip, str, Voice | None, Callable[[], None]], Alignment]
+    learn: Callable[[Sequence[Utterance], Callable[[], None]], Voice | None] | None  # if the model needs it
     settings: str  # a digest
     format: str
     states: bool
@@ -68,24 +75,43 @@ class Job:
         if self.abandoned:
             raise CancelledError
 
-    def run(self, task: tuple[Utterance, Receipt | GraphcError | None]) -> _Outcome:
-        """With each utterance comes the receipt of its output, or the reason why it may have none."""
-        (utterance, earlier), audio = task, task[0].audio
+    def meet(self, tasks: Sequence[_Task]) -> Speaker:
+        """From all the tasks of one speaker. The voice is learned only if one of them has work to do."""
+        sample = sample_of([utterance for utterance, _ in tasks])
+        speaker = Speaker(digest_of_text(" ".join(self._stamp(each, Speaker()) for each in sample)))
+        is_due = (
+            earlier is None or (isinstance(earlier, Receipt) and earlier.stamp != self._stamp(each, speaker))
+            for each, earlier in tasks
+        )
+        return (
+            speaker._replace(voice=self.learn(sample, self.check_in))
+            if self.learn and any(is_due)
+            else speaker
+        )
+
+    def run(self, task: tuple[_Task, Speaker]) -> _Outcome:
+        (utterance, earlier), speaker = task
         if isinstance(earlier, GraphcError):
             return self.failure(utterance.id, earlier)
-        inputs = [self.settings, self.format, self.states, utterance.text, digest_of_audio(audio)]
-        inputs += [audio.channel, audio.sample_rate, audio.start, audio.end, audio.recording]
-        stamp = digest_of_text(ascii(inputs))
+        audio, stamp = utterance.audio, self._stamp(utterance, speaker)
         if earlier and earlier.stamp == stamp:
             return _Outcome(utterance.id, receipt=earlier)
         try:
-            alignment = placed(self.align(audio, utterance.text, self.check_in), audio, utterance.id)
+            alignment = placed(
+                self.align(audio, utterance.text, speaker.voice, self.check_in), audio, utterance.id
+            )
         except GraphcError as error:
             return self.failure(utterance.id, error)
         text = formatted(alignment, self.format, states=self.states)
         guessed = {guess.word: guess.pronunciation for guess in alignment.guessed}
         receipt = Receipt(stamp, digest_of_text(text), bool(alignment.flags), guessed)
         return _Outcome(utterance.id, text, receipt, alignment.flags)
+
+    def _stamp(self, utterance: Utterance, speaker: Speaker) -> str:
+        audio = utterance.audio
+        inputs = [self.settings, self.format, self.states, utterance.text, digest_of_audio(audio)]
+        inputs += [audio.channel, audio.sample_rate, audio.start, audio.end, audio.recording, speaker.digest]
+        return digest_of_text(ascii(inputs))
 
     def failure(self, id: str, error: GraphcError) -> _Outcome:
         text = formatted(Alignment(id, "error", message=str(error)), self.format)
@@ -108,13 +134,7 @@ def align_corpus(
 
 def _align_into(destination: OutputFolder | Write, job: Job, corpus: Corpus, workers: Workers) -> Summary:
     folder = destination if isinstance(destination, OutputFolder) else None
-    tasks = (
-        (
-            replace(each, audio=workers.reachable(each.audio)),
-            (folder.intact(each.id) or folder.obstacle(each.id)) if folder else None,
-        )
-        for each in corpus.utterances
-    )
+    tasks = _tasks(job, corpus.utterances, folder, workers)
     outcomes = [_deliver(job.failure(*problem), destination) for problem in corpus.problems]
     try:
         with progress("aligning", len(corpus.utterances)) as advance:
@@ -126,6 +146,23 @@ def _align_into(destination: OutputFolder | Write, job: Job, corpus: Corpus, wor
     finally:
         job.abandoned = True
     return _summary(outcomes)
+
+
+def _tasks(
+    job: Job, utterances: Sequence[Utterance], folder: OutputFolder | None, workers: Workers
+) -> Iterator[tuple[_Task, Speaker]]:
+    """Speakers are met a little ahead of their first utterances, so results come from the start."""
+
+    def task(each: Utterance) -> _Task:
+        earlier = (folder.intact(each.id) or folder.obstacle(each.id)) if folder else None
+        return replace(each, audio=workers.reachable(each.audio)), earlier
+
+    groups = by_speaker(utterances) if job.learn else {}
+    meetings, met = workers.map(Job.meet, job, (list(map(task, group)) for group in groups.values())), {}
+    for each in utterances:
+        if each.speaker in groups and each.speaker not in met:
+            met[each.speaker] = next(meetings)
+        yield task(each), met.get(each.speaker, Speaker())
 
 
 def _deliver(outcome: _Outcome, destination: OutputFolder | Write) -> _Outcome:

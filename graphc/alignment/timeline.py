@@ -1,6 +1,6 @@
 """What is aligned, be it audio or a score matrix: frames, a way to score them, and their times."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,8 +21,7 @@ class Timeline:
     time_offset: float = 0.0
 
     @classmethod
-    def from_samples(cls, blocks: Iterable[np.ndarray], model: AcousticModel) -> "Timeline":
-        recording = model.hear(blocks, many_voices=True)
+    def of(cls, recording: Recording, model: AcousticModel) -> "Timeline":
         if len(recording.frames) and recording.is_silent:
             raise GraphcError("the recording is silent")
         return cls(recording, model.scorer, model.frame_rate, model.time_offset)

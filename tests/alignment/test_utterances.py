@@ -49,7 +49,7 @@ def test_a_frame_lies_over_the_middle_of_its_window():
     for click in range(8010, 8170, 20):
         samples = np.random.default_rng(0).normal(0, 1, 16_000)
         samples[click] = 30_000
-        timeline = Timeline.from_samples([samples], model)
+        timeline = Timeline.of(model.hear([samples]), model)
         loudest = int(timeline.recording.frames[:, 0].argmax())
         assert timeline.seconds(loudest) - 0.001 < click / 16_000 < timeline.seconds(loudest + 1) + 0.001
 
