@@ -1,20 +1,20 @@
 """How hot loops are compiled: cached on disk, free of the GIL, and announced the first time."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast, overload
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils, event
-from numba.extending import intrinsic
+from numba.extending import intrinsic, is_jitted
 from numpy import float32
 
 from decoder.support.errors import log
+from decoder.support.kernel_cache import KernelCache
+from decoder.support.kernel_key import file_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-_OPTIONS = {"no_cfunc_wrapper": True, "error_model": "numpy"}
 
 
 @overload
@@ -27,14 +27,22 @@ def kernel(function: Any = None, /, *, allocates: bool = True) -> Any:
     A kernel that makes no arrays can say `allocates=False`, which turns reference counting off. That pays
     where tuples of arrays are handed on for every token, since counting would take longer than the work.
     """
-    compiled = numba.njit(cache=True, nogil=True, _nrt=allocates, **_OPTIONS)
-    return compiled(function) if function else compiled
+    if function is None:
+        return partial(kernel, allocates=allocates)
+    compiled = _jit(function, nogil=True, _nrt=allocates)
+    if is_jitted(compiled):  # it is not under NUMBA_DISABLE_JIT
+        compiled._cache = KernelCache(compiled)
+    return compiled
 
 
 def inline(function: Function) -> Function:
     """A step of a kernel, compiled into its caller. It cannot make arrays."""
-    compiled = numba.njit(function, forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
-    return cast(Function, compiled)
+    return cast(Function, _jit(function, forceinline=True, no_cpython_wrapper=True, _nrt=False))
+
+
+def _jit(function: Callable[..., Any], **options: bool) -> Any:
+    file_digest(function.__module__)  # now, while the file is what is being imported
+    return numba.njit(function, no_cfunc_wrapper=True, error_model="numpy", **options)
 
 
 @inline

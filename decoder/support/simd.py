@@ -4,8 +4,6 @@ A value is a stack of rows, each of `LANES` float32. Arithmetic works element by
 or a number broadcasts against a stack, as in numpy. Arrays are C-contiguous float32, indexed as if flat,
 with no bounds check. Only portable LLVM IR is used: a row is one AVX-512 register, two of AVX2 or four
 of NEON.
-
-Numba's cache does not notice a change here: touch the modules that hold the kernels after making one.
 """
 
 import math
