@@ -9,13 +9,16 @@ metadata, and each array's type, shape and offset.
 import json
 import math
 import mmap
+import os
+import shutil
 import struct
+import sys
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -85,13 +88,13 @@ def read_archive(path: PathLike, kind: str, newest_version: int) -> Iterator[Arc
         start = _PREAMBLE.size + header_size
         if len(data) < start:
             raise GraphcError(f"this {kind} file is truncated; copy or build it again")
-        header = json.loads(data[_PREAMBLE.size : start])
+        header = json.loads(bytes(data[_PREAMBLE.size : start]))
         if len(data) < start + header["size"]:
             expected = start + header["size"]
             raise GraphcError(
                 f"this {kind} file is truncated ({len(data):,} of {expected:,} bytes); copy or build it again"
             )
-        if zlib.crc32(memoryview(data)[_CHECKED_FROM:]) != checksum:
+        if zlib.crc32(data[_CHECKED_FROM:]) != checksum:
             raise ValueError("its checksum is wrong")
         if header["kind"] != kind:
             raise GraphcError(f"this is a {header['kind']} file, not a {kind} file")
@@ -108,7 +111,7 @@ def read_archive(path: PathLike, kind: str, newest_version: int) -> Iterator[Arc
         raise GraphcError(f"this {kind} file is damaged ({error}); copy or build it again", path) from error
 
 
-def _map_file(path: PathLike, kind: str) -> mmap.mmap:
+def _map_file(path: PathLike, kind: str) -> memoryview:
     try:
         with Path(path).open("rb") as stream:
             preamble = stream.read(_PREAMBLE.size)
@@ -118,13 +121,23 @@ def _map_file(path: PathLike, kind: str) -> mmap.mmap:
                 raise GraphcError(f"this is not a graphc {kind} file{advice}", path)
             if len(preamble) < _PREAMBLE.size:
                 raise GraphcError(f"this {kind} file is truncated; copy or build it again", path)
-            return mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+            return _contents(stream)
     except OSError as error:
         refuse_foreign_file(path)
         raise GraphcError(f"cannot read this file: {error.strerror}", path) from error
 
 
-def _view(data: mmap.mmap, start: int, entry: dict[str, Any]) -> np.ndarray:
+def _contents(stream: BinaryIO) -> memoryview:
+    """Windows lets no one replace or delete a file that is mapped, so there it is copied into memory."""
+    if sys.platform != "win32":
+        return memoryview(mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ))
+    copy = mmap.mmap(-1, stream.seek(0, os.SEEK_END))  # aligned, as the file's own mapping would be
+    stream.seek(0)
+    shutil.copyfileobj(stream, copy)
+    return memoryview(copy).toreadonly()
+
+
+def _view(data: memoryview, start: int, entry: dict[str, Any]) -> np.ndarray:
     shape, offset = entry["shape"], entry["offset"]
     if entry["type"] not in _TYPES or offset < 0 or offset % _ALIGNMENT or min(shape, default=0) < 0:
         raise ValueError("an array is wrongly described")

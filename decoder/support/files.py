@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -79,4 +80,10 @@ def cache_folder() -> Path:
     """`GRAPHC_CACHE`, or `graphc` in the user's cache folder. It may not exist yet."""
     if chosen := os.environ.get("GRAPHC_CACHE"):
         return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "graphc"
+    if chosen := os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME"):
+        return Path(chosen, "graphc")
+    usual = {"win32": "AppData/Local", "darwin": "Library/Caches"}.get(sys.platform, ".cache")
+    try:
+        return Path.home() / usual / "graphc"
+    except RuntimeError:  # a user with no home, as in some containers, has nowhere to write
+        return Path(os.devnull, "graphc")

@@ -8,22 +8,14 @@ child:   [0.1, null, 4.6]                                                   null
 import json
 import math
 import os
-import select
 import shlex
-import signal
-import subprocess
 import threading
-import time
-import weakref
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any, NoReturn, Self
 
 from decoder.search.stack.histories import checked_costs, checked_vocabulary
 from decoder.support.errors import GraphcError
-
-_LONGEST_LINE = 64 << 20
-_GRACE_SECONDS = 1.0  # to exit in, once its input is closed
+from graphc.recognition.child import Child, ChildFault, split_command
 
 
 class PipeLanguageModel:
@@ -46,17 +38,9 @@ class PipeLanguageModel:
         self.name = f"the language model `{shlex.join(self._arguments)}`"
         self._lock, self._fault = threading.Lock(), ""
         try:
-            # In a group of its own, so that stopping it also stops what it has started.
-            self._child = subprocess.Popen(
-                self._arguments, bufsize=0, stdin=subprocess.PIPE, stdout=subprocess.PIPE, process_group=0
-            )
+            self._child = Child(self._arguments)
         except (OSError, ValueError) as error:
             raise GraphcError(f"cannot start {self.name}: {getattr(error, 'strerror', error)}") from None
-        self._stop = weakref.finalize(self, _stop, self._child)
-        self._input, self._output = (
-            pipe.fileno() for pipe in (self._child.stdin, self._child.stdout) if pipe
-        )
-        os.set_blocking(self._input, False)
 
         greeting = self._exchange(b"", start_timeout)
         if not isinstance(greeting, dict) or not isinstance(greeting.get("words"), list):
@@ -93,7 +77,7 @@ class PipeLanguageModel:
 
     def close(self) -> None:
         self._fault = self._fault or "has been closed"
-        self._stop()
+        self._child.stop()
 
     def __enter__(self) -> Self:
         return self
@@ -111,7 +95,9 @@ class PipeLanguageModel:
         if self._fault:
             raise GraphcError(f"{self.name} {self._fault}")
         try:
-            line, _, surplus = self._transfer(request, seconds).partition(b"\n")
+            line, _, surplus = self._child.ask(request, seconds).partition(b"\n")
+        except ChildFault as fault:
+            self._fail(str(fault))
         except KeyboardInterrupt:  # its answer would be taken for that of the next request
             self.close()
             raise
@@ -124,64 +110,19 @@ class PipeLanguageModel:
             self._fail("wrote more than one line at once; messages belong on its standard error")
         return answer
 
-    def _transfer(self, request: bytes, seconds: float) -> bytearray:
-        """Write and read together, since either can stall, until a line has come."""
-        deadline, received, pipes = time.monotonic() + seconds, bytearray(), select.poll()
-        pipes.register(self._output, select.POLLIN)
-        pipes.register(self._input, select.POLLOUT)
-        while True:
-            try:
-                request = request[os.write(self._input, request) :]
-            except BlockingIOError:
-                pass
-            except BrokenPipeError:
-                self._fail(self._how_it_ended("input"))
-            if not request:
-                with suppress(KeyError):
-                    pipes.unregister(self._input)
-            if (left := deadline - time.monotonic()) <= 0:
-                self._fail(f"gave no answer in {seconds:g} s; does it end each line and flush its output?")
-            if self._output in dict(pipes.poll(1000 * min(left, 3600))):
-                received += (chunk := os.read(self._output, 1 << 16))
-                if not chunk:
-                    self._fail(self._how_it_ended("output"))
-                if b"\n" in chunk:
-                    return received
-                if len(received) > _LONGEST_LINE:
-                    self._fail(f"wrote a line of more than {_LONGEST_LINE >> 20} MB")
-
-    def _how_it_ended(self, closed: str) -> str:
-        try:
-            status = self._child.wait(_GRACE_SECONDS)
-        except subprocess.TimeoutExpired:
-            return f"closed its standard {closed} without answering"
-        if status < 0:
-            return f"was killed by signal {-status} ({signal.strsignal(-status)})"
-        return f"exited with status {status} without answering"
-
     def _fail(self, fault: str) -> NoReturn:
         self._fault = fault
-        self._stop()
+        self._child.stop()
         raise GraphcError(f"{self.name} {fault}") from None
 
 
 def _split(command: str | Sequence[str | os.PathLike[str]]) -> list[str]:
     try:
         arguments = (
-            shlex.split(command) if isinstance(command, str) else [os.fspath(part) for part in command]
+            split_command(command) if isinstance(command, str) else [os.fspath(part) for part in command]
         )
     except (ValueError, TypeError) as error:
         raise GraphcError(f"cannot read the language model's command {command!r}: {error}") from None
     if not arguments:
         raise GraphcError("the language model's command is empty")
     return arguments
-
-
-def _stop(child: subprocess.Popen[bytes]) -> None:
-    for pipe in filter(None, (child.stdin, child.stdout)):
-        pipe.close()
-    with suppress(subprocess.TimeoutExpired):
-        child.wait(_GRACE_SECONDS)
-    with suppress(ProcessLookupError, PermissionError):
-        os.killpg(child.pid, signal.SIGKILL)
-    child.wait()

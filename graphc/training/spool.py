@@ -1,8 +1,8 @@
 """Arrays kept on disk, so that a corpus need not fit in memory."""
 
 import math
-import os
 import tempfile
+import threading
 import weakref
 from collections.abc import Iterable
 
@@ -21,6 +21,7 @@ class Spool:
         weakref.finalize(self, self._file.close)
         self._layouts: list[list[tuple[np.dtype, tuple[int, ...], int]]] = []
         self._ends = [0]
+        self._lock = threading.Lock()  # threads share the file's position
 
     def __len__(self) -> int:
         return len(self._layouts)
@@ -32,8 +33,10 @@ class Spool:
             data += array.tobytes() + bytes(-array.nbytes % _ALIGNMENT)
         try:
             unwritten = memoryview(data)
-            while unwritten:
-                unwritten = unwritten[self._file.write(unwritten) :]
+            with self._lock:
+                self._file.seek(self._ends[-1])
+                while unwritten:
+                    unwritten = unwritten[self._file.write(unwritten) :]
         except OSError as error:
             raise GraphcError(
                 f"cannot keep features and alignments here: {error.strerror}; set TMPDIR to a larger folder",
@@ -44,7 +47,9 @@ class Spool:
 
     def __getitem__(self, index: int) -> list[np.ndarray]:
         data = np.empty(self._ends[index + 1] - self._ends[index], np.uint8)
-        os.preadv(self._file.fileno(), [data.data], self._ends[index])
+        with self._lock:
+            self._file.seek(self._ends[index])
+            self._file.readinto(data.data)
         return [
             np.frombuffer(data.data, dtype, math.prod(shape), offset).reshape(shape)
             for dtype, shape, offset in self._layouts[index]
