@@ -11,6 +11,9 @@ from decoder.support.messages import some
 
 Kind = Literal["jsgf", "arpa", "fsg", "phrases", "loop"]
 
+# A reserved word: one stretch of any speech, never empty. Where it may be left out, G says so.
+GARBAGE = "<GARBAGE>"
+
 
 @dataclass(frozen=True, eq=False)
 class Grammar:

@@ -9,14 +9,18 @@ from decoder.support.errors import GraphcError, Location
 from decoder.support.text import clean_text
 from graphc.grammar.automaton import MAX_ARCS, Automaton, word_symbols
 from graphc.grammar.determinize import optimize
-from graphc.grammar.grammar import Grammar
+from graphc.grammar.grammar import GARBAGE, Grammar
 from graphc.grammar.source import MAX_PROBLEMS, GrammarProblems, Source, WordLocations
 
 PHONE_LOOP = "phone-loop"  # a source that needs no file: any of the model's phones in any order
 
 # Sentence markers, and fillers such as [NOISE], are the only brackets that are not grammar syntax.
 _SENTENCE_MARKER = re.compile(r"</?s>", re.IGNORECASE)
-_SYNTAX = re.compile(r"(?<!\S)\[[A-Z_]+\](?!\S)|(?P<operator>[|=<>{}\[\]\\]|(?<=\S)\*|\)\+)")
+_GARBAGE = re.compile(rf"(?i:\[unk\])|{GARBAGE}")  # the first is Vosk's spelling
+_SYNTAX = re.compile(
+    rf"(?<![\w\]>])(?:{_GARBAGE.pattern})(?![\w\[<])|(?<!\S)\[[A-Z_]+\](?!\S)"
+    r"|(?P<operator>[|=<>{}\[\]\\]|(?<=\S)\*|\)\+)"
+)
 _BULLET = re.compile(r"\s*(?:[*•]|\d+[.)])\s+(?=\S)")
 _SINGLE_QUOTES = re.compile(r"(?<![\w'])'(\w[^\n]{0,200}?)'(?!\w)|‘([^‘\n]{1,200}?)’(?!\w)")
 _TOKEN = re.compile(
@@ -60,6 +64,7 @@ def phrases_grammar(source: Source) -> Grammar:
             if len(problems) == MAX_PROBLEMS:
                 break
         elif words := spoken_words(line):
+            words = [(column, GARBAGE if _GARBAGE.fullmatch(word) else word) for column, word in words]
             phrases[tuple(word for _, word in words)] = None
             for column, word in words:
                 locations.add(word, source, offset + column)

@@ -13,7 +13,7 @@ from decoder.graph.word_graph import EPSILON, WordGraph, has_cycle
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 from decoder.support.text import clean_text
-from graphc.grammar.grammar import Grammar
+from graphc.grammar.grammar import GARBAGE, Grammar
 from graphc.grammar.load import load_grammar
 from graphc.grammar.mismatch import mismatch
 from graphc.grammar.phrases import spoken_words
@@ -85,7 +85,7 @@ def _readings(
     """The words that start at each token, with where they end: "new york" spans two."""
     index, longest = _spelling_index(graph, spelling)
     tokens = [spelling(token) for token in tokens]
-    return [
+    readings = [
         [
             (word, end)
             for end in range(start + 1, min(start + longest, len(tokens)) + 1)
@@ -93,6 +93,10 @@ def _readings(
         ]
         for start in range(len(tokens))
     ]
+    if garbage := graph.word_ids.get(GARBAGE):
+        for start, choices in enumerate(readings):
+            choices += [(garbage, end) for end in range(start + 1, len(tokens) + 1)]
+    return readings
 
 
 @lru_cache(maxsize=2)

@@ -11,7 +11,7 @@ from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 from decoder.support.messages import some
 from graphc.grammar.jsgf.parser import parse_file
-from graphc.grammar.jsgf.syntax import NULL, VOID, GrammarFile, Reference, Rule
+from graphc.grammar.jsgf.syntax import GARBAGE_RULE, NULL, VOID, GrammarFile, Reference, Rule
 from graphc.grammar.source import MAX_PROBLEMS, Source
 
 _EXTENSIONS = (".gram", ".jsgf", ".jgram")
@@ -71,7 +71,10 @@ class Library:
         return list(chosen.values()) if names else public
 
     def resolve(self, file: GrammarFile, reference: Reference) -> Rule | None:
-        """The rule meant by a name in `file`. If there is none, that is reported at the name's first use."""
+        """The rule meant by a name in `file`. If there is none, that is reported at the name's first use.
+
+        The built-in <GARBAGE> is None too, and no problem.
+        """
         key = file, reference.name
         if key not in self._rules:
             self._rules[key] = None
@@ -106,8 +109,11 @@ class Library:
         for entry in imports:
             if entry.file and (simple in entry.file.rules or qualifier):
                 return _public_rule(entry.file, simple)
+        if name == GARBAGE_RULE:
+            return None
         if is_local:
-            raise GraphcError(f"<{name}> is not defined{_suggestion(simple, [*file.rules, NULL, VOID])}")
+            known = [*file.rules, NULL, VOID, GARBAGE_RULE]
+            raise GraphcError(f"<{name}> is not defined{_suggestion(simple, known)}")
         try:
             other = self._load(qualifier, file)  # a fully qualified name needs no import
         except GraphcError as error:

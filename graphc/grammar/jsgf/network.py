@@ -6,8 +6,10 @@ from collections.abc import Iterator, Sequence
 from decoder.graph.tags import CALL, CLOSE_TAG, OPEN_TAG, READ, SKIP
 from decoder.support.errors import Location
 from graphc.grammar.automaton import Symbols, word_symbols
+from graphc.grammar.grammar import GARBAGE
 from graphc.grammar.jsgf.names import Library
 from graphc.grammar.jsgf.syntax import (
+    GARBAGE_RULE,
     NULL,
     VOID,
     Choice,
@@ -104,6 +106,8 @@ class Network:
                 self.arcs[source].append((SKIP, 0, cost, target))
             case Reference(name, offset) if name != VOID:
                 callee = self._library.resolve(rule.file, node)
+                if callee is None and name == GARBAGE_RULE:
+                    return [(Option(Terminal(GARBAGE, offset)), source, target, cost)]
                 if callee is None:  # already reported; a word in its place lets the other checks go on
                     return [(Terminal(name, offset), source, target, cost)]
                 number = self._numbers.setdefault(callee, len(self.rules) + 1)

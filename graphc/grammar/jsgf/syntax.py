@@ -6,6 +6,7 @@ from decoder.support.errors import GraphcError, Location
 from graphc.grammar.source import Source
 
 NULL, VOID = "NULL", "VOID"
+GARBAGE_RULE = "GARBAGE"  # built in like those two, unless a JSGF grammar has a rule of this name
 
 
 @dataclass(slots=True, eq=False)
