@@ -74,12 +74,10 @@ def build_lattice(trellis: Trellis, clock: Clock) -> Lattice:
         words[name] = found[name]
     total = best_costs[found["target"]] - best_costs[found["source"]] + found["slack"]
     words["acoustic_cost"] = total - found["graph_cost"]
-    frames = np.append(nodes["frame"], trellis.num_frames)[endings["node"]]
-    times = np.where(
-        frames < trellis.num_frames,
-        clock.start + frames / clock.frame_rate,
-        clock.seconds(trellis.num_frames, trellis.num_frames),
+    frames, which = np.unique(
+        np.append(nodes["frame"], trellis.num_frames)[endings["node"]], return_inverse=True
     )
+    times = np.array([clock.seconds(frame, trellis.num_frames) for frame in frames.tolist()], float)[which]
     return Lattice(graph.words, times, words, graph.lm_weight, graph.grammar).pruned(beam)
 
 

@@ -45,6 +45,11 @@ class BaseRecognizer(ABC):
     def _garbage_pdfs(self) -> np.ndarray:
         return NO_PDFS
 
+    @property
+    def _clock(self) -> Clock:
+        """For the model's own frames. Those of a score matrix have no offset."""
+        return Clock(self.model.frame_rate, self.model.time_offset)
+
     @cached_property
     def _scorer(self) -> BlockScorer:
         return BlockScorer(self.model.scorer, self._pdfs, self._garbage_pdfs)
@@ -60,7 +65,7 @@ class BaseRecognizer(ABC):
 
     def decode_frames(self, frames: np.ndarray, duration: float) -> Result:
         """Recognise the frames that the model has made of a recording."""
-        return self._search(frames, self._scorer, Clock(self.model.frame_rate, end=duration))
+        return self._search(frames, self._scorer, replace(self._clock, end=duration))
 
     def decode(
         self, audio: AudioLike, sample_rate: int | None = None, *, channel: int | None = None

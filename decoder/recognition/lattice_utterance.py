@@ -66,7 +66,7 @@ class LatticeDecoder(UtteranceDecoder):
 
     def _fits(self, lattice: Lattice, clock: Clock) -> tuple[float, list[float]]:
         best = lattice.arcs[lattice.best_arcs()]
-        starts = np.rint((lattice.times[best["source"]] - clock.start) * clock.frame_rate).astype(int)
+        starts = clock.frames(lattice.times[best["source"]])
         edges = np.append(starts, self.search.num_frames).clip(0, self.search.num_frames)
         # The more sentences a grammar has, the better one fits by chance, so its costs count in part.
         each_frame = self._calibration.transition_cost * self.graph.metadata.tuning.transition_scale

@@ -85,7 +85,7 @@ class Recognizer(BaseRecognizer):
         """A light decoder for one source of audio. If not `live`, results may be later and better."""
         model = self.model if live else self.model.for_files()
         listener, endpointing = model.listen(sample_rate), endpointing or Endpointing()
-        return Stream(self._utterance_decoder(), listener, self._scorer, endpointing, adapter)
+        return Stream(self._utterance_decoder(), listener, self._scorer, self._clock, endpointing, adapter)
 
     def _decode_audio(self, read: Blocks) -> Result:
         blocks, head, length, longest = read(), [], 0, LONG_SECONDS * self.model.sample_rate

@@ -69,7 +69,7 @@ class StackStream:
         end = self._audio.seconds if self._audio else num_frames / rate
         if (outcome := self._search.finish()) is None:
             return Result(status="no_match", end=end)
-        words += self._transcriber.words(outcome.steps, Clock(rate, self._start, end), num_frames)
+        words += self._transcriber.words(outcome.steps, self._clock(end), num_frames)
         return Result(words=words, cost=outcome.cost, end=end)
 
     def _check(self, is_audio: bool) -> None:
@@ -78,9 +78,9 @@ class StackStream:
         if (self._audio or self._search.num_frames) and is_audio != (self._audio is not None):
             raise GraphcError("a stream takes either audio or scores, not both")
 
-    @property
-    def _start(self) -> float:
-        return (self._onset or 0) / self._frame_rate
+    def _clock(self, end: float | None = None) -> Clock:
+        offset = self._model.time_offset if self._audio else 0.0
+        return Clock(self._frame_rate, offset, first=self._onset or 0, end=end)
 
     @cached_property
     def _scorer(self) -> Scorer:
@@ -96,7 +96,7 @@ class StackStream:
 
     def _advance(self, scores: np.ndarray) -> Iterator[Word]:
         """Seeking agreement can end a dispute, so it is done at fixed frames, however input is chunked."""
-        search, clock = self._search, Clock(self._frame_rate, self._start)
+        search, clock = self._search, self._clock()
         while len(scores):
             room = BLOCK - search.num_frames % BLOCK
             search.advance(scores[:room])

@@ -29,11 +29,12 @@ class Stream:
         utterance: UtteranceDecoder,
         live: Listener,
         scorer: BlockScorer,
+        clock: Clock,
         endpointing: Endpointing,
         adapter: Adapter | None,
     ) -> None:
         self._utterance, self._live, self._scorer = utterance, live, scorer
-        self._endpointing, self._adapter = endpointing, adapter
+        self._clock, self._endpointing, self._adapter = clock, endpointing, adapter
         self._start: int | None = None  # the first frame of the utterance under way
         self._frames: list[np.ndarray] = []  # of that utterance, for the adapter
         self._last_frames: np.ndarray | None = None
@@ -105,16 +106,18 @@ class Stream:
     def _end(self) -> Result | None:
         """None if nothing but pauses was heard."""
         live, search = self._live, self._utterance.search
-        start, self._start = (self._start or 0) / live.frame_rate, None
+        first, self._start = self._start or 0, None
         guess = search.best_path(final=False)
         live.end_utterance(was_speech := guess is None or speech_end(guess.steps, guess.num_frames) > 0)
         if not was_speech:
             return None
-        end = self.seconds if live.exhausted else live.position / live.frame_rate
-        result = self._utterance.finish(Clock(live.frame_rate, start, end)) or Result(status="no_match")
+        end = self.seconds if live.exhausted else self._clock.seconds(live.position)
+        result = self._utterance.finish(replace(self._clock, first=first, end=end)) or Result(
+            status="no_match"
+        )
         if self._adapter:
             self._last_frames, self._lesson = np.concatenate(self._frames), result.text
-        return replace(result, start=start, end=end)
+        return replace(result, start=self._clock.seconds(first), end=end)
 
     def _text(self, path: Path | None) -> str:
         return " ".join(self._utterance.graph.words[word] for word in path.words) if path else ""

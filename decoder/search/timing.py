@@ -4,10 +4,13 @@ Word labels keep only their order in an optimized graph. The boundary marks on a
 they cut the path into spans, and the k-th span of speech gets the k-th label.
 """
 
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 from decoder.graph.graph import BOUNDARY_MASK, Boundary, Graph
 from decoder.search.path import Detail, Path
@@ -16,16 +19,28 @@ from decoder.search.words import Phone, State, Word
 
 @dataclass(frozen=True)
 class Clock:
-    """Turns frames into seconds. The last frame of a path stretches or shrinks to `end`, if given."""
+    """Turns the frames of a path into seconds of its recording, for every search and for the aligner.
+
+    The recording's first frame stretches to its beginning, and the path's last to `end`, if that is given.
+    """
 
     frame_rate: float
-    start: float = 0.0
-    end: float | None = None
+    offset: float = 0.0  # the model's `time_offset`
+    first: int = field(default=0, kw_only=True)  # the frame of the recording at which the path begins
+    end: float | None = field(default=None, kw_only=True)
 
-    def seconds(self, frame: int, num_frames: int) -> float:
+    def seconds(self, frame: int, num_frames: float = math.inf) -> float:
+        """When a frame begins, in a path of `num_frames`."""
         if frame >= num_frames and self.end is not None:
             return self.end
-        return round(self.start + frame / self.frame_rate, 6)
+        frame += self.first
+        time = round(frame / self.frame_rate + self.offset, 6) if frame else 0.0
+        return max(0.0, time if self.end is None else min(time, self.end))
+
+    def frames(self, times: np.ndarray) -> np.ndarray:
+        """The inverse of `seconds`."""
+        frames = np.rint((times - self.offset) * self.frame_rate).astype(int)
+        return np.where(times > 0, frames, 0) - self.first
 
 
 class Mark(NamedTuple):
