@@ -12,6 +12,7 @@ from decoder.graph.layout import lay_out
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 from graphc.context.expand import expand_context
+from graphc.context.foresight import refuse_runaway
 from graphc.fst.algebra import compose, determinize, minimize
 from graphc.fst.arrays import ArrayFst
 from graphc.fst.optimize import link_directly, merge_equivalent_states
@@ -61,6 +62,7 @@ def build_graph(
     """`pronunciations[w]` are those of the grammar's word w."""
     stage = stage or Stages()
     G = stage("G", grammar_fst(grammar, target))
+    refuse_runaway(grammar, pronunciations, target.units, target.pauses)
     L = stage("L", lexicon_fst(pronunciations, G, target))
     refuse_if_huge(grammar, pronunciations)
     composed = stage("L o G", compose(L, G))

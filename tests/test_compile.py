@@ -128,9 +128,14 @@ def test_a_grammar_whose_determinization_is_exponential_stays_small():
 
 def test_runaway_context_is_stopped(monkeypatch):
     monkeypatch.setattr("graphc.context.expand.SPARE_ARCS", 0)
-    words = re.findall(r"^([a-z]+) ", default_dictionary_path().read_text(), re.MULTILINE)[::300]
+    words = re.findall(r"^([a-z]+) ", default_dictionary_path().read_text(), re.MULTILINE)[::50]
+    optional, stages = jsgf(f"public <s> = [{'] ['.join(words)}];"), []
     with pytest.raises(GraphcError, match="long runs of optional words"):
-        compile_graph(jsgf(f"public <s> = [{'] ['.join(words)}];"))
+        compile_graph(optional, report=stages.append)
+    assert [stage.name for stage in stages] == ["G"]
+    monkeypatch.setattr("graphc.compile.refuse_runaway", lambda *_: None)
+    with pytest.raises(GraphcError, match="long runs of optional words"):
+        compile_graph(optional)
     assert compile_graph(jsgf(f"public <s> = {' '.join(words)};")).num_states
 
 

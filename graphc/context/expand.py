@@ -101,21 +101,30 @@ def minds_left(units: Units) -> np.ndarray:
     return (symbols != EDGE) & ((position_of(symbols) != PAUSE) | (units.sides is not None))
 
 
+def arc_limit(lg_arcs: int) -> int:
+    return MOST_GROWTH * lg_arcs + SPARE_ARCS
+
+
+def too_many_arcs(units: Units, title: str, limit: int) -> GraphcError:
+    advice = "" if units.context in ("monophone", "word", "ctc") else ", or use --context monophone"
+    return GraphcError(
+        f"with {units.context} context, {title} passes {limit:,} arcs, as too many words can follow one "
+        f"another; shorten long runs of optional words{advice}"
+    )
+
+
 def _one_phone_late(lg: ArrayFst, units: Units, title: str) -> tuple[ArrayFst, np.ndarray]:
     """CLG, and the (left, centre, right) that each of its labels from 1 stands for."""
     as_left, minding = classes_of(units.left), minds_left(units) & (units.table.shape[1] > 1)
     waits = (
         _label_may_follow(lg, len(as_left)) if units.context == "biphone" else np.ones(lg.num_states, bool)
     )
-    most_arcs, start = MOST_GROWTH * lg.num_arcs + SPARE_ARCS, (lg.start, opening_symbol(units))
+    most_arcs, start = arc_limit(lg.num_arcs), (lg.start, opening_symbol(units))
     first_arc, arcs, end, triples = _expand(
         lg.first_arc, lg.arcs, lg.final_cost, waits, *start, as_left, minding, most_arcs
     )
     if len(arcs) > most_arcs:
-        raise GraphcError(
-            f"with {units.context} context, {title} passes {most_arcs:,} arcs, as too many words can "
-            "follow one another; shorten long runs of optional words, or use --context monophone"
-        )
+        raise too_many_arcs(units, title, most_arcs)
     final_cost = np.full(len(first_arc) - 1, np.inf, np.float32)
     final_cost[end] = 0
     return ArrayFst(0, first_arc, arcs, final_cost), triples
