@@ -17,7 +17,7 @@ from graphc.context.narrowing import Independent, narrowed
 from graphc.grammar.grammar import Grammar
 from graphc.grammar.load import GRAMMAR_OPTIONS, load_grammar
 from graphc.grammar.phrases import PHONE_LOOP, word_loop
-from graphc.lexicon.lexicon import Lexicon, Probabilities
+from graphc.lexicon.lexicon import LexiconSources, Probabilities
 from graphc.lexicon.pronouncer import Pronouncer
 from graphc.target import Link, Target
 from graphc.topology.shapes import load_topologies
@@ -36,7 +36,7 @@ class CompileOptions:
     word_penalty: float | None = None  # added to each word's cost before `lm_weight`; higher inserts fewer
 
     # L
-    lexicon: Lexicon | PathLike | Sequence[PathLike] = ()  # none means the model's own, or "en-us"
+    lexicon: LexiconSources = ()  # none means the model's own, or "en-us"
     probabilities: Probabilities = "best"
     g2p: bool = False  # guess the pronunciations that the lexicon lacks
     silence: SilenceMode | None = None

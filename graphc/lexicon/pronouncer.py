@@ -1,19 +1,18 @@
 """How words are said in one model's units: looked up, spelled out in letters, or guessed."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 from decoder.acoustic.ctc import CtcUnits, piece_mark
 from decoder.acoustic.units import Units
 from decoder.support.errors import log
-from decoder.support.files import PathLike
 from decoder.support.messages import some
 from graphc.grammar.grammar import Grammar
 from graphc.grammar.phrases import PHONE_LOOP
 from graphc.lexicon.dictionary import Dictionary
-from graphc.lexicon.lexicon import DEFAULT_LEXICON, Lexicon, Probabilities, load_lexicon
+from graphc.lexicon.lexicon import DEFAULT_LEXICON, Lexicon, LexiconSources, Probabilities, load_lexicon
 from graphc.lexicon.pieces import PieceSpeller
 from graphc.lexicon.pronunciation import Pronunciation
 from graphc.lexicon.spelling import is_markup, spell
@@ -33,7 +32,7 @@ class Pronouncer:
     def __init__(
         self,
         units: Units,
-        sources: Lexicon | PathLike | Sequence[PathLike] = (),
+        sources: LexiconSources = (),
         probabilities: Probabilities = "best",
         g2p: bool = False,
         own_dictionary: Callable[[], str | None] | None = None,
@@ -91,10 +90,12 @@ class Pronouncer:
         letters = [(self.units.silence, *part.phones) for part in spelled if part]
         return (Pronunciation(sum(letters, ())[1:]),) if letters and all(spelled) else ()
 
+    @property
+    def _can_guess(self) -> bool:
+        return not self._spells and self.units.context != "word"
+
     def guess(self, word: str) -> tuple[Pronunciation, ...]:
-        if self._spells or self.units.context == "word":
-            return ()
-        return self.lexicon.fit(self._guesser.guess(word))
+        return self.lexicon.fit(self._guesser.guess(word)) if self._can_guess else ()
 
     @cached_property
     def _guesser(self) -> Any:
@@ -122,7 +123,9 @@ class Pronouncer:
             found |= guessed
         unknown = [word for word in words if not found[word]]
         if unknown and (grammar.kind != "arpa" or len(unknown) == len(words)):
-            raise unknown_words_error(unknown, self.lexicon, grammar.locations)
+            raise unknown_words_error(
+                unknown, self.lexicon, grammar.locations, self._can_guess and not self.g2p
+            )
         if unknown:
             counts = f"{len(unknown):,} of {len(words):,}"
             log.warning(
