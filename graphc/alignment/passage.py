@@ -15,7 +15,7 @@ from decoder.search.words import State, Word
 from graphc.alignment.garbage_phone import GARBAGE
 from graphc.alignment.graphs import NO_POSITION, Freedom, GraphMaker, ScriptGraph
 from graphc.alignment.script import Script
-from graphc.alignment.timeline import PassageClock, Timeline
+from graphc.alignment.timeline import Timeline
 
 _BLOCK_FRAMES = 256
 _MOST_SCORES_KEPT = 20_000_000  # beyond this, scoring twice is better than remembering
@@ -120,7 +120,7 @@ class Passages:
             pruning = pruning.widened(_WIDENING)
 
     def _spans(self, words: ScriptGraph, frames: range, path: Path, margins: np.ndarray) -> list[Span]:
-        clock = PassageClock(self.timeline.frame_rate, timeline=self.timeline, first=frames.start)
+        clock = replace(self.timeline.clock, first=frames.start, end=self.timeline.seconds(frames.stop))
         begins = path.steps["frame"][path.steps["output"] & BOUNDARY_MASK >= Boundary.WORD]
         edges = [*begins.tolist(), len(frames)]
         totals = np.append(0, np.cumsum(margins, dtype=float)).tolist()
