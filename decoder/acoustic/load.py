@@ -1,6 +1,5 @@
 """Finding an acoustic model, and telling its kind by its content."""
 
-import importlib.util
 import os
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,6 +12,7 @@ from decoder.acoustic.kaldi.gaussians.model import KaldiGaussianModel
 from decoder.acoustic.model import AcousticModel
 from decoder.acoustic.onnx.folder import network_files, read_onnx_model
 from decoder.acoustic.sphinx.folder import is_sphinx_folder, read_folder
+from decoder.acoustic.sphinx.packaged import english_files, read_english_model
 from decoder.support.archive import archive_kind
 from decoder.support.errors import GraphcError, Location, naming
 from decoder.support.files import PathLike
@@ -61,25 +61,13 @@ def load_model(source: AcousticModel | PathLike | None = None) -> AcousticModel:
 
 def default_dictionary_path() -> Path:
     """The CMU pronouncing dictionary that goes with the default model."""
-    return _packaged("cmudict-en-us.dict")
+    return english_files().dictionary
 
 
 @cache
 def _default_model() -> AcousticModel:
-    model = read_folder(_packaged(DEFAULT_MODEL))
+    model = read_english_model()
     return replace(model, location=DEFAULT_MODEL, metadata={"tuning": _DEFAULT_MODEL_TUNING})
-
-
-def _packaged(name: str) -> Path:
-    """A data file of the pocketsphinx package, found without importing it."""
-    package = importlib.util.find_spec("pocketsphinx")
-    for folder in (package and package.submodule_search_locations) or []:
-        if (path := Path(folder, "model", "en-us", name)).exists():
-            return path
-    raise GraphcError(
-        "the US English model and dictionary come from the pocketsphinx package, which is missing or "
-        "incomplete; run `pip install pocketsphinx`"
-    )
 
 
 def _load_folder(folder: Path) -> AcousticModel:

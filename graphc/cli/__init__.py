@@ -81,6 +81,8 @@ def main() -> NoReturn:
     status = run()
     if status == INTERRUPTED:  # a normal exit would wait for each worker to finish its file
         die_on_ctrl_c()
+        if sys.platform == "win32":  # where the signal would end the process with status 3
+            os._exit(INTERRUPTED)
         signal.raise_signal(signal.SIGINT)
     with suppress(OSError):  # what a closed pipe or a full disk did not take would fail again at exit
         sys.stdout.close()

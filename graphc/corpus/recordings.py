@@ -1,6 +1,8 @@
 """Finding the files that a call names, and giving each an id of its own."""
 
 import os
+import re
+import sys
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
@@ -17,6 +19,10 @@ from graphc.corpus.kaldi import RECORDINGS, is_data_folder, read_data_folder
 from graphc.corpus.walking import Folder
 
 _SUFFIXES = {*AUDIO_SUFFIXES, SCORE_SUFFIX}
+_UNSAFE_ON_WINDOWS = r'[/\\:*?"<>|\0-\x1f]'
+_WINDOWS_DEVICE = re.compile(
+    r"(?i)(con|prn|aux|nul|con(in|out)\$|(com|lpt)[0-9¹²³]) *(\.|$)"
+)  # with any suffix
 
 
 class Input(NamedTuple):
@@ -97,9 +103,13 @@ def _as_id(name: str) -> str:
 
 
 def file_name(id: str, suffix: str) -> str:
-    """For an output. It names no other folder, whatever the id."""
-    unsafe = '/\\\0:*?"<>|' if os.name == "nt" else "/\\\0"
-    return "".join(quote(c, safe="") if c in unsafe else c for c in id) + suffix
+    """For an output. It names no other folder and no device, whatever the id."""
+    windows = sys.platform == "win32"
+    name = (
+        re.sub(_UNSAFE_ON_WINDOWS if windows else r"[/\\\0]", lambda match: quote(match[0], safe=""), id)
+        + suffix
+    )
+    return f"%{ord(name[0]):02X}{name[1:]}" if windows and _WINDOWS_DEVICE.match(name) else name
 
 
 def distinct_ids(paths: Sequence[Path]) -> list[str]:

@@ -16,7 +16,6 @@ from decoder.graph.graph import FST_ARC
 from decoder.graph.word_graph import first_arcs
 from decoder.support.errors import GraphcError, naming
 from decoder.support.files import PathLike
-from decoder.support.kernels import kernel
 from graphc.fst.arrays import ArrayFst
 
 MAGIC = struct.pack("<i", 2125659606)
@@ -159,25 +158,16 @@ def _const_body(reader: _Reader, num_states: int, num_arcs: int, aligned: bool) 
 
 def _vector_body(reader: _Reader, num_states: int) -> tuple[np.ndarray, ...]:
     """An FST that was written to a pipe may give -1 for `num_states`, and then runs to the end."""
-    words = reader.array(np.dtype("<i4"), (len(reader.data) - reader.position) // 4).copy()
-    counts = np.empty(len(words) // _STATE_WORDS, np.int64)
-    found, used = _count_arcs(words, counts)
-    whole = used == len(words) and reader.position == len(reader.data)
-    _require(whole and num_states in (found, -1), "its length does not fit its states and arcs")
-    first_arc = first_arcs(counts[:found])
+    words = reader.array(np.dtype("<i4"), (len(reader.data) - reader.position) // 4).astype(np.int32)
+    counts, position, values = [], 0, words.data
+    while position + _STATE_WORDS <= len(values) and values[position + 1] >= 0 and values[position + 2] == 0:
+        counts.append(count := values[position + 1])
+        position += _STATE_WORDS + count * _ARC_WORDS
+    whole = position == len(words) and reader.position == len(reader.data)
+    _require(whole and num_states in (len(counts), -1), "its length does not fit its states and arcs")
+    first_arc = first_arcs(np.array(counts, np.int64))
     of_states = _words_of_states(first_arc)
     return first_arc, words[~of_states].view(FST_ARC), words[of_states].view(_VECTOR_STATE)["final"].copy()
-
-
-@kernel
-def _count_arcs(words: np.ndarray, counts: np.ndarray) -> tuple[int, int]:
-    """Step from state to state. Gives the number of states, and where the last one's arcs end."""
-    state = position = 0
-    while position + _STATE_WORDS <= len(words) and words[position + 1] >= 0 and words[position + 2] == 0:
-        counts[state] = words[position + 1]
-        position += _STATE_WORDS + counts[state] * _ARC_WORDS
-        state += 1
-    return state, position
 
 
 def _words_of_states(first_arc: np.ndarray) -> np.ndarray:
