@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench wheels arm64
 
 demo: .venv/installed
 	@mkdir -p build
@@ -21,6 +21,12 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed
+
+wheels: .venv/installed-dev
+	PATH="$(BIN):$$PATH" $(BIN)/python tools/check_wheels.py
+
+arm64: .venv/installed-dev
+	PATH="$(BIN):$$PATH" tools/arm64_demo.sh
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
