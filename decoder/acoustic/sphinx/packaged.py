@@ -7,8 +7,9 @@ the same acoustic model, with older releases of the dictionary and the language 
 import importlib.util
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
+from decoder.acoustic.gaussian.front_end import FrontEnd
 from decoder.acoustic.gaussian.model import GaussianModel
 from decoder.acoustic.sphinx.folder import read_folder
 from decoder.support.errors import GraphcError
@@ -45,4 +46,4 @@ def english_files() -> EnglishFiles:
 def read_english_model() -> GaussianModel:
     """Older copies leave out `-remove_noise yes`, which was the default when they were made."""
     model = read_folder(english_files().model)
-    return replace(model, front_end=replace(model.front_end, remove_noise=True))
+    return replace(model, front_end=replace(cast(FrontEnd, model.front_end), remove_noise=True))
