@@ -32,6 +32,7 @@ import numpy as np
 import soundfile
 from acoustic import onnx_fuzzing, sphinx_fuzzing
 from acoustic.steps import features_of
+from fst import fst_fuzzing
 
 from decoder.acoustic.gaussian.scorer import MixtureScorer
 from decoder.acoustic.load import load_model
@@ -427,6 +428,7 @@ TARGETS = {kind: grammar_target(kind) for kind in GRAMMARS} | {
         *(graph_file, model_file, sphinx_folder, audio_file, score_file),
         *(guesser_cache, checkpoint, journal, child_process),
         *onnx_fuzzing.targets(mutated, overwritten),
+        *fst_fuzzing.targets(overwritten),
         *sphinx_fuzzing.targets(mutated),
     )
 }
