@@ -16,6 +16,7 @@ from decoder.audio.clip import AudioLike, Clip, as_clip
 from decoder.audio.containers import FULL_SCALE, Block, read_file, read_pipe
 from decoder.audio.shelf import file_version, shelved
 from decoder.support.errors import GraphcError
+from decoder.support.foreign import refuse_foreign_file
 from decoder.support.relay import held_warnings
 
 _RATES = range(1000, 768_001)
@@ -113,6 +114,8 @@ def _reading(clip: Clip) -> Iterator[None]:
         try:
             yield
         except OSError as error:
+            if clip.path:
+                refuse_foreign_file(clip.path)
             raise GraphcError(f"cannot read this audio: {error.strerror or error}") from error
 
 

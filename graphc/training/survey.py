@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -100,7 +101,8 @@ def _durations(words: list[str], utterances: Sequence[Utterance], front_end: Fro
     """In frames: those whose sums best explain how much speech each recording holds."""
     rows, frames = [], []
     for utterance in _spread(utterances, _DURATIONS_SAMPLED):
-        with held_warnings():  # they are given when its features are made
+        # A file warns again when its features are made. A segment's recording may not be read again.
+        with held_warnings() if utterance.audio.is_whole else nullcontext():
             recording = analyse(front_end, utterance.audio)
         if isinstance(recording, Analysis):
             said = Counter(word.casefold() for word in _words(utterance))

@@ -15,7 +15,7 @@ import pytest
 import soundfile
 from audio.media import KINDS, amr, found_at, id3, with_ffmpeg, with_libsndfile
 
-from decoder.audio.containers import streams
+from decoder.audio.containers import joins, streams
 from decoder.audio.containers.blocks import Damage, UnknownFormatError
 from decoder.audio.containers.ffmpeg import read_with_ffmpeg
 from decoder.audio.reading import count_channels, pcm_blocks, read_audio
@@ -81,7 +81,7 @@ def test_joined_files_of_different_rates_and_channels(read, first, second, conta
 def test_a_join_is_found_wherever_the_chunks_fall(first, monkeypatch):
     data = with_libsndfile(first[:999], "FLAC") * 3
     for size in range(1, 45):
-        monkeypatch.setattr(streams, "CHUNK_BYTES", size)
+        monkeypatch.setattr(joins, "_SCAN_BYTES", size)
         assert np.array_equal(read_audio(data, 16_000).samples, np.tile(first[:999], 3))
 
 

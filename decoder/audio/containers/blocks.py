@@ -52,9 +52,9 @@ class Damage:
 
 
 def rescaled(samples: np.ndarray) -> np.ndarray:
-    """From a full scale of 1."""
+    """From a full scale of 1, in place."""
     with np.errstate(over="ignore", invalid="ignore"):  # the caller refuses what is not finite
-        return samples * FULL_SCALE
+        return np.multiply(samples, FULL_SCALE, out=samples)
 
 
 def silence(count: int, channels: int, rate: int) -> Iterator[Block]:

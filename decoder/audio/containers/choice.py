@@ -23,6 +23,7 @@ from decoder.support.foreign import refuse_foreign_file
 
 _LIVE = (formats.OGG, formats.MATROSKA, formats.FLAC, formats.AAC, formats.AMR, formats.TRANSPORT)
 _BLOCK_SECONDS, _LIVE_BLOCK_SECONDS = 2.0, 0.1
+_PEEK_BYTES = 4096
 _MP3_SEARCH_BYTES, _FEWEST_MP3_BYTES = 1 << 18, 4096
 _FREE_FORMAT_MP3 = re.compile(
     rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb][\0-\x0b]"
@@ -44,7 +45,7 @@ def read_file(stream: IO[bytes], clip: Clip) -> Iterator[Block]:
     whole = file
     while length := id3_length(file.bytes_at(0, 10)):
         file = file.part(min(length, file.size), file.size)
-    if format := format_of(file.feed()):
+    if format := format_of(Feed(file.chunks(_PEEK_BYTES))):
         yield from _read_known(file, format, damage)
     elif raw_rate is not None and file is whole:
         yield from read_raw(file.feed(), raw_rate)

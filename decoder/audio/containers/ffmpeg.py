@@ -44,7 +44,8 @@ def samples_of(frame: Any) -> np.ndarray:
     kind = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
     dtype, channels = np.dtype(kind[frame.format.name.removesuffix("p")]), frame.layout.nb_channels
     if frame.format.is_planar:
-        values = np.stack([np.frombuffer(plane, dtype, frame.samples) for plane in frame.planes], axis=1)
+        planes = frame.planes[:channels]
+        values = np.stack([np.frombuffer(plane, dtype, frame.samples) for plane in planes], axis=1)
     else:
         values = np.frombuffer(frame.planes[0], dtype, frame.samples * channels).reshape(-1, channels)
     full_scale = 1 if dtype.kind == "f" else 2 ** (8 * dtype.itemsize - 1)

@@ -7,13 +7,14 @@ from decoder.audio.containers.signatures import OGG, Format
 from decoder.audio.containers.streams import Feed, Window
 
 _LOOK_AHEAD = 32  # bytes: a signature, and the size of an Ogg page
+_SCAN_BYTES = 1 << 16
 
 
 def parts_of_file(file: Window, format: Format) -> Iterator[Window]:
     start = 0
     if format.marker:
-        for part in parts_of_pipe(file.feed(), format):
-            end = start + sum(map(len, part))
+        for _, pieces in groupby(_numbered(file.chunks(_SCAN_BYTES), format), key=lambda piece: piece[0]):
+            end = start + sum(len(data) for _, data in pieces)
             yield file.part(start, end)
             start = end
     if start < file.size:

@@ -74,20 +74,20 @@ class Window(io.RawIOBase):
         return self._at
 
     def readinto(self, buffer: Any) -> int:
-        if self._at >= self.size:
-            return 0
-        self._stream.seek(self._start + self._at)
-        data = self._stream.read(min(len(buffer), self.size - self._at))
+        data = self.bytes_at(self._at, len(buffer))
         buffer[: len(data)] = data
         self._at += len(data)
         return len(data)
 
     def bytes_at(self, offset: int, size: int) -> bytes:
-        self.seek(offset)
-        return self.read(size) or b""
+        self._stream.seek(self._start + min(offset, self.size))
+        return self._stream.read(max(0, min(size, self.size - offset)))
 
     def feed(self) -> Feed:
-        return Feed(self.bytes_at(offset, CHUNK_BYTES) for offset in range(0, self.size, CHUNK_BYTES))
+        return Feed(self.chunks(CHUNK_BYTES))
+
+    def chunks(self, size: int) -> Iterator[bytes]:
+        return (self.bytes_at(offset, size) for offset in range(0, self.size, size))
 
     def part(self, start: int, end: int) -> "Window":
         return Window(self._stream, self._start + start, self._start + end)

@@ -21,7 +21,17 @@ def _clean(kind):
     return with_libsndfile(_TONE, kind) if kind.isupper() else with_ffmpeg(_TONE, kind)
 
 
-def read_damaged_media(folder, rng, overwritten):
+def targets(overwritten, text_file):
+    def media_file(folder, rng):
+        _read_media(folder, rng, overwritten)
+
+    def data_folder(folder, rng):
+        _read_data_folder(folder, rng, text_file)
+
+    return media_file, data_folder
+
+
+def _read_media(folder, rng, overwritten):
     data = _clean(rng.choice([*KINDS, "amr", "video", "FLAC", "OGG", "CAF"]))
     data = rng.choice([data, data, data + data, data + id3(b"title") + data])
     data = overwritten(data, rng, header=800)
@@ -31,7 +41,7 @@ def read_damaged_media(folder, rng, overwritten):
         assert np.isfinite(block).all()
 
 
-def read_damaged_data_folder(folder, rng, text_file):
+def _read_data_folder(folder, rng, text_file):
     (data := folder / "data").mkdir(exist_ok=True)
     (data / "a b.wav").write_bytes(_clean("WAV"))
     tables = {
