@@ -108,6 +108,6 @@ def _warn_of_another_blank(scores: np.ndarray, tokens: Sequence[str], unspoken: 
     if wins[best := int(wins.argmax())] > 0.3 and wins[unspoken].sum() < 0.05:
         log.warning(
             "the token %r wins %.0f%% of the frames, and the blank %r hardly any; check that the token list "
-            "is the network's own, or give --blank",
+            "is the network's own, and that the right token is the blank",
             *(tokens[best], 100 * wins[best], tokens[unspoken[0]]),
         )
