@@ -5,18 +5,21 @@ import mmap
 import os
 import select
 import shutil
+import subprocess
 import sys
 import tempfile
 import time
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from packaging.requirements import Requirement
 
 from decoder.acoustic.sphinx.packaged import english_files, read_english_model
+from decoder.audio.containers import streams
 from decoder.audio.reading import read_audio
 from decoder.support.archive import read_archive, write_archive
 from decoder.support.files import cache_folder, write_text
@@ -128,10 +131,37 @@ def test_windows_maps_no_file_so_that_one_in_use_can_be_replaced(windows, tmp_pa
     assert [path.read_bytes() for path in tmp_path.iterdir()] == ["é\n".encode()]
 
 
-def test_audio_is_read_without_posix_calls(root, request):
+def test_libsndfile_is_given_no_descriptor_on_windows(root, monkeypatch):
+    """Its library there has a C runtime of its own, to which ours mean nothing."""
     usual = read_audio(root / "examples/fan.wav", 16000).samples
-    request.getfixturevalue("windows")
+    monkeypatch.setattr(streams, "os", SimpleNamespace(**vars(os) | {"name": "nt", "dup": None}))
     np.testing.assert_array_equal(read_audio(root / "examples/fan.wav", 16000).samples, usual)
+
+
+def test_commands_need_neither_posix_calls_nor_a_utf8_locale(root, tmp_path):
+    (tmp_path / "x.gram").write_text("#JSGF V1.0;\npublic <s> = switch off the fän;", "utf-8")
+    (tmp_path / "x.dict").write_text("switch S W IH CH\noff AO F\nthe DH AH\nfän F AE N\n", "utf-8")
+    (tmp_path / "x.txt").write_text("switch off the fän", "utf-8")
+    shutil.copy(root / "examples/fan.wav", tmp_path / "x.wav")
+    script = f"""
+import os, select, tempfile, warnings, numba
+for name in {POSIX_ONLY.split()}:
+    delattr(os, name)
+del select.poll
+tempfile._O_TMPFILE_WORKS = False
+warnings.filterwarnings("error", category=EncodingWarning, module="graphc|decoder")
+from graphc.cli import run
+for command in (
+    "compile x.gram --lexicon x.dict -o x.graph", "decode x.graph x.wav -o x.srt", "export x.graph -o out",
+    "align x.wav x.txt --lexicon x.dict -o x.TextGrid", "draw x.gram -o x.dot",
+):
+    assert run(command.split()) == 0, command
+"""
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONWARNDEFAULTENCODING": "1"}
+    environment = os.environ | locale | {"PYTHONPATH": str(root)}
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
+    for name in "x.srt", "out/words.txt", "x.TextGrid", "x.dot":
+        assert "fän" in (tmp_path / name).read_text("utf-8")
 
 
 @pytest.mark.parametrize(
