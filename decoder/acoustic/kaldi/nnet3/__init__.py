@@ -1,0 +1,1 @@
+"""Kaldi's feed-forward networks: reading them, and running them on frames as they arrive."""
