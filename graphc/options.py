@@ -16,7 +16,7 @@ from decoder.support.files import PathLike
 from graphc.context.narrowing import Independent, narrowed
 from graphc.grammar.grammar import Grammar
 from graphc.grammar.load import GRAMMAR_OPTIONS, load_grammar
-from graphc.grammar.phrases import PHONE_LOOP, word_loop
+from graphc.grammar.phrases import PHONE_LOOP, is_phone_loop, word_loop
 from graphc.lexicon.lexicon import LexiconSources, Probabilities
 from graphc.lexicon.pronouncer import Pronouncer
 from graphc.target import Link, Target
@@ -106,7 +106,7 @@ class CompileOptions:
 
     def grammar(self, source: Grammar | PathLike, target: Target | None = None) -> Grammar:
         """Only the phone loop needs a `target`, for its words; without one it is made here."""
-        if source != PHONE_LOOP or os.path.exists(PHONE_LOOP):  # noqa: PTH110
+        if not is_phone_loop(source):
             return load_grammar(source, **{name: getattr(self, name) for name in GRAMMAR_OPTIONS})
         target = target or self.target()
         pauses = {target.pauses.silence, target.pauses.leading, *target.pauses.noises}

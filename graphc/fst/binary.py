@@ -56,7 +56,7 @@ def read_fst(path: PathLike) -> FstFile:
         return parse_fst(data)
 
 
-def parse_fst(data: bytes) -> FstFile:
+def parse_fst(data: bytes, arc_types: tuple[str, ...] = ("standard",)) -> FstFile:
     """Every label, cost and target is checked, so kernels may trust the result."""
     if not data.startswith(MAGIC):
         raise GraphcError("this is not a binary OpenFst file; if it is text, run fstcompile on it")
@@ -66,7 +66,7 @@ def parse_fst(data: bytes) -> FstFile:
         raise GraphcError(
             f"this FST has the type {kind[:40]!r}; convert it with fstconvert --fst_type=vector"
         )
-    if arc_type != "standard":
+    if arc_type not in arc_types:
         raise GraphcError(
             f"this FST has {arc_type[:40]!r} arcs, not standard arcs; run fstmap --map_type=to_std"
         )

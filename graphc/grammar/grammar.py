@@ -9,7 +9,7 @@ from decoder.graph.word_graph import WordGraph
 from decoder.support.errors import Location
 from decoder.support.messages import some
 
-Kind = Literal["jsgf", "arpa", "fsg", "phrases", "loop"]
+Kind = Literal["jsgf", "srgs", "arpa", "fsg", "fst", "phrases", "loop"]
 
 # A reserved word: one stretch of any speech, never empty. Where it may be left out, G says so.
 GARBAGE = "<GARBAGE>"
@@ -20,7 +20,7 @@ class Grammar:
     name: str
     kind: Kind
     acceptor: WordGraph = field(repr=False)
-    tagger: Tagger | None = field(default=None, repr=False)  # only JSGF has rules and tags
+    tagger: Tagger | None = field(default=None, repr=False)  # only JSGF and SRGS have rules and tags
     locations: Mapping[str, Sequence[Location]] = field(default_factory=dict, repr=False)  # of each word
 
     @property

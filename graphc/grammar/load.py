@@ -7,12 +7,20 @@ from contextlib import contextmanager
 
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
+from decoder.support.text import read_bytes
+from graphc.fst.binary import MAGIC
 from graphc.grammar.arpa import arpa_grammar
 from graphc.grammar.fsg import fsg_grammar, fsg_span
 from graphc.grammar.grammar import Grammar, Kind
-from graphc.grammar.jsgf import jsgf_grammar
-from graphc.grammar.phrases import phrases_grammar
+from graphc.grammar.jsgf import rule_grammar
+from graphc.grammar.jsgf.names import Library
+from graphc.grammar.jsgf.parser import parse_file
+from graphc.grammar.openfst.compiled import file_grammar, is_fst_object, object_grammar
+from graphc.grammar.openfst.text import is_fst_text, text_grammar
+from graphc.grammar.phrases import is_json_list, phrases_grammar
 from graphc.grammar.source import Source
+from graphc.grammar.srgs.document import is_abnf, is_xml
+from graphc.grammar.srgs.library import SrgsLibrary
 
 # Any one mark decides, so that a damaged file still reaches the reader that can say what is wrong.
 _MARKS = re.compile(
@@ -26,7 +34,8 @@ _MARKS = re.compile(
     re.VERBOSE | re.MULTILINE | re.IGNORECASE,
 )
 GRAMMAR_OPTIONS = ("rules", "import_path", "unroll")  # the compile options that bear on G alone
-_DESCRIPTIONS = {"arpa": "an ARPA model", "fsg": "an FSG file", "phrases": "a phrase list"}
+_DESCRIPTIONS = {"arpa": "an ARPA model", "fsg": "an FSG file", "fst": "an FST", "phrases": "a phrase list"}
+_READERS = {"fsg": fsg_grammar, "fst": text_grammar, "phrases": phrases_grammar}
 
 
 def load_grammar(
@@ -36,13 +45,22 @@ def load_grammar(
     import_path: Sequence[PathLike] = (),
     unroll: int | None = None,
 ) -> Grammar:
-    """Read a JSGF grammar, an ARPA model, a Sphinx FSG file or a phrase list. A `Grammar` stays as it is.
+    """Read JSGF, SRGS, an ARPA model, a Sphinx FSG file, an OpenFst acceptor or a list of phrases.
 
-    The options are for JSGF: the public `rules` to activate (by default all), further folders to search
-    for imports, and how often embedded recursion may nest a rule in itself (by default it is refused).
+    The source may also be a `pynini.Fst`, or a `Grammar`, which stays as it is. The options are for JSGF
+    and SRGS: the `rules` to activate (by default SRGS's root, or all public rules), further folders to
+    search for imports, and how often embedded recursion may nest a rule in itself (by default it is refused).
     """
+    if is_fst_object(source):
+        _refuse_rules(rules, "fst", None)
+        return object_grammar(source)
     if not isinstance(source, Grammar):
-        return _read(Source.read(source), rules, import_path, unroll)
+        if not (data := read_bytes(source)).startswith(MAGIC):
+            text = Source.decode(source, data)
+            del data  # a language model's is large
+            return _read(text, rules, import_path, unroll)
+        _refuse_rules(rules, "fst", source)
+        return file_grammar(source, data)
     if rules or import_path or unroll is not None:
         raise GraphcError(
             f"the grammar {source.name} is already loaded; give rules, import_path and unroll when loading it"
@@ -65,19 +83,39 @@ def parse_grammar(
 def _read(
     source: Source, rules: Sequence[str], import_path: Sequence[PathLike], unroll: int | None
 ) -> Grammar:
-    kind = kind_of(source.text)
-    if rules and kind != "jsgf":
-        raise GraphcError(f"this is {_DESCRIPTIONS[kind]}, which has no rules to choose from", source.path)
+    kind = kind_of(source)
+    _refuse_rules(rules, kind, source.path)
     if kind == "arpa":
         return arpa_grammar(source)
     source.check_size()
     with _collector_paused():
-        if kind == "jsgf":
-            return jsgf_grammar(source, [rules] if isinstance(rules, str) else rules, import_path, unroll)
-        return fsg_grammar(source) if kind == "fsg" else phrases_grammar(source)
+        if kind in _READERS:
+            return _READERS[kind](source)
+        library = (
+            SrgsLibrary(source, import_path) if kind == "srgs" else Library(parse_file(source), import_path)
+        )
+        return rule_grammar(library, kind, [rules] if isinstance(rules, str) else rules, unroll)
 
 
-def kind_of(text: str) -> Kind:
+def _refuse_rules(rules: Sequence[str], kind: Kind, path: PathLike | None) -> None:
+    if rules and kind in _DESCRIPTIONS:
+        raise GraphcError(f"this is {_DESCRIPTIONS[kind]}, which has no rules to choose from", path)
+
+
+def arpa_source(path: PathLike) -> Source | None:
+    """The file's text, if it is an ARPA model."""
+    if (data := read_bytes(path)).startswith(MAGIC):
+        return None
+    source = Source.decode(path, data)
+    return source if kind_of(source) == "arpa" else None
+
+
+def kind_of(source: Source) -> Kind:
+    text = source.text
+    if is_xml(text) or is_abnf(text):
+        return "srgs"
+    if is_json_list(text):
+        return "phrases"
     if fsg_span(text) and not text.lstrip().upper().startswith("#JSGF"):
         return "fsg"  # whatever the free text around it looks like
     kind: Kind = "phrases"
@@ -89,7 +127,7 @@ def kind_of(text: str) -> Kind:
         kind = "jsgf"
         if "/" not in mark["jsgf"]:  # a comment alone may be the preamble of another format
             break
-    return kind
+    return "fst" if kind == "phrases" and is_fst_text(source) else kind
 
 
 @contextmanager

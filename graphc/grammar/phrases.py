@@ -1,8 +1,10 @@
 """The plainest grammars: a list of phrases, and a loop over words."""
 
+import json
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 from decoder.graph.word_graph import WordGraph
 from decoder.support.errors import GraphcError, Location
@@ -23,7 +25,10 @@ _SYNTAX = re.compile(
 )
 _BULLET = re.compile(r"\s*(?:[*•]|\d+[.)])\s+(?=\S)")
 _SINGLE_QUOTES = re.compile(r"(?<![\w'])'(\w[^\n]{0,200}?)'(?!\w)|‘([^‘\n]{1,200}?)’(?!\w)")
+_JSON_LIST = re.compile(r"""\s*+\[\s*+(?:["'“\[{]|\]\s*+\Z)""")
+_JSON_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"')
 _TOKEN = re.compile(
+    r"[$£€¥]\d[\d,.]* (?i:thousand|million|billion|trillion)\b|"  # one word, as it is not read in its order
     r"(?:[^\s,;!?¡¿\"“”„«»‹›()…—–。、，！？；।؟،.-]|(?<=\d),(?=\d)|(?<!\.)\.(?!\.)|(?<!-)-(?!-))+"
 )
 _INITIALS = re.compile(r"(?:[^\W\d]\.){2,}")
@@ -31,9 +36,16 @@ _INITIALS = re.compile(r"(?:[^\W\d]\.){2,}")
 
 def phrase_list(phrases: Iterable[str]) -> Grammar:
     """Accept exactly these phrases, all equally likely."""
+    if isinstance(phrases, str) and is_json_list(phrases):
+        return phrases_grammar(Source.of("phrases", phrases))
     lines = [phrases] if isinstance(phrases, str) else phrases
     text = "\n".join(" ".join(clean_text(phrase).split()) for phrase in lines)
     return phrases_grammar(Source("phrases", text))
+
+
+def is_phone_loop(source: object) -> bool:
+    """A file of that name comes first."""
+    return isinstance(source, str) and source == PHONE_LOOP and not Path(PHONE_LOOP).exists()
 
 
 def word_loop(words: Iterable[str]) -> Grammar:
@@ -49,16 +61,14 @@ def word_loop(words: Iterable[str]) -> Grammar:
 def phrases_grammar(source: Source) -> Grammar:
     locations, problems = WordLocations(), []
     phrases: dict[tuple[str, ...], None] = {}
-    for offset, line in source.lines():
-        if line.lstrip().startswith("#"):
-            continue
+    is_json = is_json_list(source.text)
+    for offset, line in _json_phrases(source) if is_json else _listed_phrases(source):
         line = _SENTENCE_MARKER.sub(_blank, line)
-        if bullet := _BULLET.match(line):
-            line = _blank(bullet) + line[bullet.end() :]
         if syntax := next((found for found in _SYNTAX.finditer(line) if found["operator"]), None):
+            reason = "is a JSON list" if is_json else "has no JSGF header or rule"
             cause = (
-                f"'{syntax[0]}' cannot be part of a phrase. This file was read as a phrase list, as it has "
-                "no JSGF header or rule; a rule looks like: public <answer> = yes | no;"
+                f"'{syntax[0]}' cannot be part of a phrase. This file was read as a phrase list, as it "
+                f"{reason}; a rule looks like: public <answer> = yes | no;"
             )
             problems.append(source.error(cause, offset + syntax.start()))
             if len(problems) == MAX_PROBLEMS:
@@ -75,6 +85,33 @@ def phrases_grammar(source: Source) -> Grammar:
     if sum(map(len, phrases)) > MAX_ARCS:
         raise GraphcError(f"this phrase list is longer than the limit of {MAX_ARCS:,} words", source.path)
     return Grammar(source.name, "phrases", _acceptor(list(phrases), Location(source.path)), None, locations)
+
+
+def is_json_list(text: str) -> bool:
+    return bool(_JSON_LIST.match(text))
+
+
+def _listed_phrases(source: Source) -> Iterator[tuple[int, str]]:
+    """Each phrase after its offset."""
+    for offset, line in source.lines():
+        if not line.lstrip().startswith("#"):
+            start = bullet.end() if (bullet := _BULLET.match(line)) else 0
+            yield offset + start, line[start:]
+
+
+def _json_phrases(source: Source) -> Iterator[tuple[int, str]]:
+    example = 'write it as ["turn on the light", "stop", "[unk]"]'
+    between_strings = _JSON_STRING.sub(_blank, source.text).replace("[", " ", 1)
+    if stray := re.search(r"[^\s,\]]", between_strings):
+        raise source.error(f"this JSON list may hold only phrases in double quotes; {example}", stray.start())
+    try:
+        phrases = json.loads(re.sub(r",(?=\s*+\]\s*+\Z)", " ", source.text), strict=False)
+    except json.JSONDecodeError as error:
+        raise source.error(f"this is not valid JSON ({error.msg}); {example}", error.pos) from None
+    for written, phrase in zip(_JSON_STRING.finditer(source.text), phrases, strict=True):
+        if re.search("[\0-\x08\ud800-\udfff]", phrase):
+            raise source.error("an escape in this phrase stands for no character of text", written.start())
+        yield written.start() + 1, clean_text(phrase)
 
 
 def spoken_words(line: str) -> list[tuple[int, str]]:

@@ -104,7 +104,7 @@ def _spelling_index(graph: WordGraph, spelling: Callable[[str], str]) -> tuple[d
     index = defaultdict(list)
     for word, label in graph.word_ids.items():
         index[spelling(_plain(word))].append(label)
-    return index, 1 + max(spelled.count(" ") for spelled in index)
+    return index, 1 + max(spelled.count(" ") for spelled in index or [""])
 
 
 def _plain(word: str) -> str:

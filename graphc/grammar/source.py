@@ -17,7 +17,9 @@ from decoder.support.text import clean_text, decode_text, read_bytes
 MAX_PROBLEMS = 100  # reported for one file
 MAX_GRAMMAR_CHARACTERS = 16_000_000
 
-_DECLARED_ENCODING = re.compile(rb"\s*#\s*JSGF\s*V?[\d.]+[ \t]+([\w.:-]+)", re.IGNORECASE)
+_DECLARED_ENCODING = re.compile(
+    rb"""\s*(?:#\s*(?:JSGF|ABNF)\s*V?[\d.]+[ \t]+|<\?xml[^>]*?encoding\s*=\s*["'])([\w.:-]+)""", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,10 @@ class Source:
 
     @classmethod
     def read(cls, path: PathLike) -> "Source":
-        data = read_bytes(path)
+        return cls.decode(path, read_bytes(path))
+
+    @classmethod
+    def decode(cls, path: PathLike, data: bytes) -> "Source":
         if data.startswith(MAGIC):
             raise GraphcError("this is a compiled graph or a model, and a grammar's source is needed", path)
         declared = _DECLARED_ENCODING.match(data)
@@ -48,6 +53,10 @@ class Source:
     def lines(self) -> Iterator[tuple[int, str]]:
         """Each line, after its offset."""
         return zip(self._line_starts, self._lines, strict=False)
+
+    def line_start(self, line: int) -> int:
+        """The offset of a line, counted from 1."""
+        return self._line_starts[min(line, len(self._line_starts)) - 1]
 
     def locate(self, offset: int) -> Location:
         line = bisect_right(self._line_starts, offset)

@@ -150,13 +150,13 @@ def _from_source(
     source: "Grammar | PathLike", stage: str, sentence: str | None, options: dict[str, Any]
 ) -> tuple[Machine, list[str] | None]:
     from graphc.grammar.load import GRAMMAR_OPTIONS
-    from graphc.grammar.phrases import PHONE_LOOP
+    from graphc.grammar.phrases import is_phone_loop
     from graphc.options import CompileOptions
 
     if stage == "HCLG":
         return _compiled(as_graph(source, **options), stage, sentence, {})
     chosen = CompileOptions(**options)
-    used = [*GRAMMAR_OPTIONS, *_OPTIONS_USED[stage], *(_CHOOSE_PHONES if source == PHONE_LOOP else ())]
+    used = [*GRAMMAR_OPTIONS, *_OPTIONS_USED[stage], *(_CHOOSE_PHONES if is_phone_loop(source) else ())]
     chosen.warn_of_ignored(f"drawing {stage}", [name for name in options if name not in used])
     grammar = chosen.grammar(source)
     words = _words(grammar.acceptor, sentence, grammar.name)

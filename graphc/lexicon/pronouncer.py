@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 from decoder.acoustic.ctc import CtcUnits, piece_mark
@@ -17,6 +17,7 @@ from graphc.lexicon.pieces import PieceSpeller
 from graphc.lexicon.pronunciation import Pronunciation
 from graphc.lexicon.spelling import is_markup, spell
 from graphc.lexicon.unknown import Guess, describe_guesses, unknown_words_error
+from graphc.lexicon.written import Joiner, has_figures, is_english, parts_of, words_before
 
 _PLAIN_WORD = re.compile(r"[^\W\d][\w'.-]*")  # one that a dictionary line can hold as a phone
 _MOST_PHONES = 1000  # more tokens than this are the letters of many languages, even if the IPA's are there
@@ -24,6 +25,8 @@ _MOST_PHONES = 1000  # more tokens than this are the letters of many languages, 
 # Every way of cutting words into pieces makes a graph many times larger, so a large one gets the likeliest.
 _MOST_ARCS_FOR_ALL_WAYS = 20_000  # of G
 _WAYS_IN_ALL, _FEWEST_WAYS, _MOST_WAYS = 100_000, 3, 1000
+_FEWEST_PATHS = 200  # that a number may always have, over all its readings
+_WORDS_SAMPLED = 500
 
 
 class Pronouncer:
@@ -115,11 +118,12 @@ class Pronouncer:
         if listed or size > _MOST_ARCS_FOR_ALL_WAYS:
             most_ways = min(max(_WAYS_IN_ALL // size, _FEWEST_WAYS), _MOST_WAYS)
         found = {word: self.lookup(word, most_ways) for word in words}
+        if is_written := grammar.kind != "arpa":  # a language model's words are spoken forms already
+            found |= self._read_aloud(grammar, found, most_ways)
         if self.g2p:
-            guessed = {word: guess for word in words if not found[word] and (guess := self.guess(word))}
-            if guessed:
-                guesses = [Guess(word, " ".join(guess[0].phones)) for word, guess in guessed.items()]
-                log.warning("%s", describe_guesses(guesses))
+            lacking = [word for word in words if not found[word] and not (is_written and has_figures(word))]
+            guessed = {word: guess for word in lacking if (guess := self.guess(word))}
+            _warn_of_guesses(guessed)
             found |= guessed
         unknown = [word for word in words if not found[word]]
         if unknown and (grammar.kind != "arpa" or len(unknown) == len(words)):
@@ -132,3 +136,56 @@ class Pronouncer:
                 "%s: dropped %s words that the lexicon lacks: %s", grammar.name, counts, some(unknown, 5)
             )
         return [(), *found.values()]
+
+    def _read_aloud(
+        self, grammar: Grammar, found: dict[str, tuple[Pronunciation, ...]], most_ways: int | None
+    ) -> dict[str, tuple[Pronunciation, ...]]:
+        """For the words that have no entry. A model that can spell "21" in digits keeps that way too."""
+        written = [
+            word
+            for word, variants in found.items()
+            if not variants or (self._spells and has_figures(word) and word not in self.lexicon)
+        ]
+        if not written:
+            return {}
+        lookup = cache(partial(self.lookup, most_ways=most_ways))
+        in_english, before = self._is_english(grammar), words_before(grammar.acceptor)
+        guesses: dict[str, tuple[Pronunciation, ...]] = {}
+
+        def known(part: str, word: str) -> bool:
+            is_offered = in_english or part.casefold() in word.casefold()
+            return is_offered and (part in self.lexicon or (not has_figures(part) and bool(lookup(part))))
+
+        joiner = Joiner(
+            lambda part: guesses.get(part) or lookup(part),
+            separator=self.units.silence if self._spells and not self._pieces else None,
+            pause=self.units.silence if self._can_guess else None,
+            most_paths=most_ways and max(most_ways, _FEWEST_PATHS),
+        )
+        aloud = {}
+        for word in written:
+            parts = parts_of(word, partial(known, word=word), sorted(before.get(word, ())))
+            if self.g2p and has_figures(word):  # such as the name in "Zorblat-9"
+                names = (name for readings in parts for reading in readings[:1] for name in reading)
+                guesses |= {
+                    name: self.guess(name) for name in names if not (lookup(name) or has_figures(name))
+                }
+            aloud[word] = tuple(dict.fromkeys([*joiner.pronounce(parts), *found[word]]))
+        _warn_of_guesses(guesses)
+        return aloud
+
+    def _is_english(self, grammar: Grammar) -> bool:
+        """Letters have no lexicon to tell their language by, so the grammar's other words tell it."""
+        if not self._spells:
+            return is_english(self.lexicon)
+        plain = [word for word in grammar.acceptor.words if word.isalpha()][:_WORDS_SAMPLED]
+        is_ascii = all(c.isascii() for token in self.units.phones for c in token if c.isalpha())
+        if not plain:
+            return is_ascii
+        english = load_lexicon(DEFAULT_LEXICON)
+        return sum(word in english for word in plain) >= (0.5 if is_ascii else 0.9) * len(plain)
+
+
+def _warn_of_guesses(guessed: dict[str, tuple[Pronunciation, ...]]) -> None:
+    if guesses := [Guess(word, " ".join(guess[0].phones)) for word, guess in guessed.items() if guess]:
+        log.warning("%s", describe_guesses(guesses))

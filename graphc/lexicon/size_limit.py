@@ -19,7 +19,7 @@ def refuse_if_huge(grammar: Grammar, pronunciations: Sequence[Sequence[Pronuncia
     lengths = np.array([sum(len(each.arc_phones) for each in said) for said in pronunciations])
     spelled_out = np.unique(G.arc_target.astype(np.int64) * len(lengths) + G.arc_word) % len(lengths)
     phones = int(lengths[spelled_out].sum())
-    if grammar.kind == "jsgf" and phones > _MOST_JSGF_PHONES:
+    if grammar.kind in ("jsgf", "srgs") and phones > _MOST_JSGF_PHONES:
         raise GraphcError(
             f"expanding {grammar.title} gives {phones:,} phones, and the limit is {_MOST_JSGF_PHONES:,}. "
             "A rule is copied for each use, so use large ones fewer times, or use +"

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from decoder.support.errors import GraphcError, Location
 from decoder.support.messages import counted, some
 from graphc.lexicon.lexicon import DEFAULT_LEXICON, Lexicon
+from graphc.lexicon.written import has_figures
 
 _MOST_WORDS_WITH_SUGGESTIONS = 50  # each costs a pass over the whole lexicon
 _MOST_PLACES, _MOST_GUESSES = 3, 50
@@ -43,13 +44,20 @@ def unknown_words_error(
         suggestion = f"; did you mean {', '.join(matches)}?" if matches else ""
         lines.append(f"  {word}{_describe(found_at)}{suggestion}")
     options = f"--lexicon {DEFAULT_LEXICON} " if DEFAULT_LEXICON in lexicon.names else ""
-    guesses = ", or have them guessed with --g2p" if offer_guesses else ""
+    guesses = (
+        ", or have them guessed with --g2p" if offer_guesses and not all(map(has_figures, places)) else ""
+    )
     if not any(map(os.path.isfile, lexicon.names)):
         lines.append(
             f"Write pronunciations in a dictionary of your own ({options}--lexicon mine.dict){guesses}."
         )
     else:
         lines.append(f"Add their pronunciations to your dictionary{guesses}.")
+    if any(map(has_figures, places)):
+        lines.append(
+            "Numbers and symbols are read aloud only in English, and only if the lexicon has the words; "
+            "you can also write them out."
+        )
     return GraphcError("\n".join(lines))
 
 

@@ -7,7 +7,17 @@ from typing import Any, cast
 import lark
 
 from graphc.grammar.jsgf.lexer import Token, weight_value
-from graphc.grammar.jsgf.syntax import Choice, Expansion, Option, Reference, Repeat, Series, Tagged, Terminal
+from graphc.grammar.jsgf.syntax import (
+    Choice,
+    Expansion,
+    Option,
+    Reference,
+    Repeat,
+    Series,
+    Tagged,
+    Terminal,
+    weighted_choice,
+)
 
 MAX_NESTING = 1000
 
@@ -105,12 +115,9 @@ def _choice(alternatives: list[_Alternative]) -> Expansion:
         cause = f"only {len(weights):,} of these {len(items):,} alternatives are weighted; weight all or none"
         raise SyntaxProblem(cause, weights[0])
     values = [weight_value(weight.text) or 0.0 for weight in weights]
-    if not (largest := max(values)):
+    if not any(values):
         raise SyntaxProblem("all these weights are zero; at least one must be positive", weights[0])
-    log_total = math.log(largest) + math.log(math.fsum(value / largest for value in values))
-    return Choice(
-        [(log_total - math.log(value), item) for value, item in zip(values, items, strict=True) if value]
-    )
+    return weighted_choice(list(zip(values, items, strict=True)))
 
 
 class _Builder(lark.Transformer[Token, Expansion]):

@@ -3,7 +3,7 @@
 import difflib
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,11 +29,11 @@ class _Import:
 class Library:
     """The main grammar and those it draws on. Each is read once, so imports may form cycles."""
 
-    def __init__(self, source: Source, import_path: Sequence[PathLike]) -> None:
-        self.main = parse_file(source)
+    def __init__(self, main: GrammarFile, import_path: Sequence[PathLike]) -> None:
+        self.main = main
         folders = [import_path] if isinstance(import_path, str | os.PathLike) else import_path
         self._import_path = [Path(folder) for folder in folders]
-        self._files = {os.path.realpath(source.path): self.main}
+        self._files = {os.path.realpath(main.source.path): main}
         self._imports: dict[GrammarFile, list[_Import]] = {}
         self._rules: dict[tuple[GrammarFile, str], Rule | None] = {}
         self._imports_of(self.main)
@@ -58,12 +58,16 @@ class Library:
         if not public and not main.problems:
             cause = "this grammar has no public rule; put 'public' before the rule to recognise"
             main.problems.append(GraphcError(cause, main.source.path))
-        chosen = {}
+        return self._chosen(names, public)
+
+    def _chosen(self, names: Sequence[str], public: list[Rule]) -> list[Rule]:
+        main, chosen = self.main, {}
         for name in names if public else ():
             qualifier, _, simple = name.strip("<>").rpartition(".")
             rule = main.rules.get(simple) if not qualifier or _is_named(main, qualifier) else None
-            if rule and rule.is_public:
-                chosen[simple] = rule
+            rule = main.rules.get(name, rule)  # SRGS files have dots in their rules' names
+            if rule and rule in public:
+                chosen[rule.name] = rule
             else:
                 cause = f"<{simple}> is not public" if rule else f"there is no rule <{name.strip('<>')}>"
                 listed = some([f"<{other.name}>" for other in public], _NAMES_SHOWN)
@@ -108,19 +112,19 @@ class Library:
             return None
         for entry in imports:
             if entry.file and (simple in entry.file.rules or qualifier):
-                return _public_rule(entry.file, simple)
+                return public_rule(entry.file, simple)
         if name == GARBAGE_RULE:
             return None
         if is_local:
             known = [*file.rules, NULL, VOID, GARBAGE_RULE]
-            raise GraphcError(f"<{name}> is not defined{_suggestion(simple, known)}")
+            raise GraphcError(f"<{name}> is not defined{suggestion(simple, known)}")
         try:
             other = self._load(qualifier, file)  # a fully qualified name needs no import
         except GraphcError as error:
             if error.where:
                 raise
             raise GraphcError(f"<{name}> is not defined: {error.cause}") from None
-        return _public_rule(other, simple)
+        return public_rule(other, simple)
 
     def _imports_of(self, file: GrammarFile) -> list[_Import]:
         if file not in self._imports:
@@ -132,7 +136,7 @@ class Library:
                 try:
                     other = self._load(grammar, file)
                     if rule != "*":
-                        _public_rule(other, rule)
+                        public_rule(other, rule)
                     self._imports[file].append(_Import(grammar, rule, other))
                 except GraphcError as error:
                     _report(file, statement, error)
@@ -151,30 +155,33 @@ class Library:
         stems = dict.fromkeys([name.replace(".", "/"), name, name.rpartition(".")[2]])
         for path in (folder / (stem + end) for stem in stems for folder in folders for end in _EXTENSIONS):
             if os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises on a name that is too long
-                real_path = os.path.realpath(path)
-                if real_path not in self._files:
-                    self._files[real_path] = parse_file(Source.read(path))
-                return self._files[real_path]
+                return self._read_once(path, parse_file)
         raise GraphcError(
             f"cannot find grammar {name}: there is no {next(iter(stems))}.gram or .jsgf beside this file "
             "or on the import path"
         )
+
+    def _read_once(self, path: Path, parse: Callable[[Source], GrammarFile]) -> GrammarFile:
+        real_path = os.path.realpath(path)
+        if real_path not in self._files:
+            self._files[real_path] = parse(Source.read(path))
+        return self._files[real_path]
 
 
 def _is_named(file: GrammarFile, qualifier: str) -> bool:
     return qualifier in (file.name, file.name.rpartition(".")[2])
 
 
-def _public_rule(file: GrammarFile, name: str) -> Rule:
+def public_rule(file: GrammarFile, name: str) -> Rule:
     if name not in file.rules:
         public = [rule.name for rule in file.rules.values() if rule.is_public]
-        raise GraphcError(f"grammar {file.name} has no rule <{name}>{_suggestion(name, public)}")
+        raise GraphcError(f"grammar {file.name} has no rule <{name}>{suggestion(name, public)}")
     if not file.rules[name].is_public:
         raise GraphcError(f"<{name}> is not public in grammar {file.name}, so it cannot be used here")
     return file.rules[name]
 
 
-def _suggestion(name: str, known: list[str]) -> str:
+def suggestion(name: str, known: list[str]) -> str:
     by_folded = {other.casefold(): other for other in known[:2000] if len(other) < 100}
     close = difflib.get_close_matches(name.casefold(), by_folded, 1, 0.75)
     return f"; did you mean <{by_folded[close[0]]}>?" if close else ""

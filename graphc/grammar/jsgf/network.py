@@ -24,8 +24,6 @@ from graphc.grammar.jsgf.syntax import (
 )
 from graphc.grammar.source import WordLocations
 
-HALF = math.log(2)  # the cost of taking or skipping an option, and of repeating or stopping
-
 NetworkArc = tuple[int, int, float, int]  # action, value, cost, target
 _Task = tuple[Expansion, int, int, float]  # what to build, between which states, and the cost of entering
 
@@ -87,15 +85,14 @@ class Network:
                 return [(item, states[i], states[i + 1], 0.0 if i else cost) for i, item in enumerate(items)]
             case Choice(alternatives):
                 return [(item, source, target, cost + own_cost) for own_cost, item in alternatives]
-            case Option(item):
-                return [
-                    (item, source, target, cost + HALF),
-                    (Reference(NULL, 0), source, target, cost + HALF),
-                ]
-            case Repeat(item):
+            case Option(item, probability):
+                ways = (item, probability), (Reference(NULL, 0), 1 - probability)
+                return [(way, source, target, cost - math.log(share)) for way, share in ways if share]
+            case Repeat(item, probability):
                 before, after = self._add_state(), self._add_state()
                 self.arcs[source].append((SKIP, 0, cost, before))
-                self.arcs[after] += [(SKIP, 0, HALF, before), (SKIP, 0, HALF, target)]
+                onward = (before, probability), (target, 1 - probability)
+                self.arcs[after] += [(SKIP, 0, -math.log(share), state) for state, share in onward if share]
                 return [(item, before, after, 0.0)]
             case Tagged(item, tag):
                 before, after = self._add_state(), self._add_state()

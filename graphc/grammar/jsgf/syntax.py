@@ -1,5 +1,7 @@
-"""The parsed form of a JSGF file. Offsets count characters of its source."""
+"""The parsed form of a JSGF or SRGS file. Offsets count characters of its source."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from decoder.support.errors import GraphcError, Location
@@ -34,11 +36,13 @@ class Choice:
 @dataclass(slots=True, eq=False)
 class Option:
     item: "Expansion"
+    probability: float = 0.5  # of taking it
 
 
 @dataclass(slots=True, eq=False)
 class Repeat:
     item: "Expansion"  # once or more
+    probability: float = 0.5  # of each further time
 
 
 @dataclass(slots=True, eq=False)
@@ -48,6 +52,13 @@ class Tagged:
 
 
 Expansion = Terminal | Reference | Series | Choice | Option | Repeat | Tagged
+
+
+def weighted_choice(alternatives: Sequence[tuple[float, Expansion]]) -> Choice:
+    """Each comes after its weight. Those of weight zero are left out, and at least one must remain."""
+    largest = max(weight for weight, _ in alternatives)
+    log_total = math.log(largest) + math.log(math.fsum(weight / largest for weight, _ in alternatives))
+    return Choice([(log_total - math.log(weight), item) for weight, item in alternatives if weight])
 
 
 @dataclass(eq=False, repr=False)

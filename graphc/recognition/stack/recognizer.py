@@ -1,7 +1,7 @@
 """`StackRecognizer`: opening a language model, and compiling the tree of its words."""
 
 import os
-from typing import Any
+from typing import Any, cast
 
 from decoder.graph.language_model import GrammarModel, LanguageModel
 from decoder.graph.word_graph import WordGraph
@@ -12,8 +12,9 @@ from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 from graphc.grammar.arpa import read_arpa
 from graphc.grammar.grammar import Grammar
-from graphc.grammar.load import kind_of
-from graphc.grammar.phrases import PHONE_LOOP
+from graphc.grammar.load import arpa_source
+from graphc.grammar.openfst.compiled import is_fst_object
+from graphc.grammar.phrases import is_phone_loop
 from graphc.grammar.source import Source
 from graphc.options import CompileOptions
 from graphc.recognition.pipe import PipeLanguageModel
@@ -59,6 +60,8 @@ def _open(
 ) -> tuple[HistorySource, Grammar]:
     """The model, and a grammar that has its words."""
     source: HistorySource
+    if is_fst_object(given):
+        given = options.grammar(cast(Grammar, given), target)
     if not isinstance(given, Grammar | str | os.PathLike):
         name = given.name if isinstance(given, PipeLanguageModel) else f"the {type(given).__name__} object"
         source = AskedModel(given, name)
@@ -77,7 +80,4 @@ def _arpa_source(path: PathLike) -> Source | None:
         raise GraphcError(
             "this file is already compiled; give the stack search a language model's source", path
         )
-    if path == PHONE_LOOP:
-        return None
-    source = Source.read(path)
-    return source if kind_of(source.text) == "arpa" else None
+    return None if is_phone_loop(path) else arpa_source(path)
