@@ -30,7 +30,7 @@ from unittest import mock
 
 import numpy as np
 import soundfile
-from acoustic import onnx_fuzzing, sphinx_fuzzing
+from acoustic import kaldi_fuzzing, onnx_fuzzing, sphinx_fuzzing
 from acoustic.steps import features_of
 from fst import fst_fuzzing
 
@@ -428,6 +428,7 @@ TARGETS = {kind: grammar_target(kind) for kind in GRAMMARS} | {
         *(graph_file, model_file, sphinx_folder, audio_file, score_file),
         *(guesser_cache, checkpoint, journal, child_process),
         *onnx_fuzzing.targets(mutated, overwritten),
+        *kaldi_fuzzing.targets(mutated, overwritten, replace_a_value),
         *fst_fuzzing.targets(overwritten),
         *sphinx_fuzzing.targets(mutated),
     )

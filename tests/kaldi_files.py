@@ -4,6 +4,7 @@ It shares no code with the readers.
 """
 
 import itertools
+import json
 import math
 import struct
 from dataclasses import dataclass
@@ -57,10 +58,12 @@ def mixture_items(weights, means, variances):
     return ["<DiagGMM>", *itertools.chain(*zip(names, arrays, strict=True)), "</DiagGMM>"]
 
 
-def transition_items(shapes, tuples, chances, binary=True):
-    """`chances[phone, state]` are those of that state's transitions."""
-    has_loop_classes = any(forward != loop for shape in shapes.values() for forward, loop, _ in shape)
-    items = ["<TransitionModel>", "<Topology>"]
+def _has_loop_classes(shapes):
+    return any(forward != loop for shape in shapes.values() for forward, loop, _ in shape)
+
+
+def topology_items(shapes, binary=True):
+    has_loop_classes, items = _has_loop_classes(shapes), ["<Topology>"]
     if binary:
         items += [list(shapes), [-1, *range(len(shapes))], *[-1] * has_loop_classes, len(shapes)]
     for phone, shape in shapes.items():
@@ -78,14 +81,14 @@ def transition_items(shapes, tuples, chances, binary=True):
             ]
             items += [*(f"<Transition> {target} {1 / len(targets)}" for target in targets), "</State>"]
         items += [] if binary else ["</TopologyEntry>\n"]
-    name, width = ("Tuples", 4) if has_loop_classes else ("Triples", 3)
-    items += [
-        "</Topology>",
-        f"<{name}>",
-        len(tuples),
-        *(n for row in tuples for n in row[:width]),
-        f"</{name}>",
-    ]
+    return [*items, "</Topology>"]
+
+
+def transition_items(shapes, tuples, chances, binary=True):
+    """`chances[phone, state]` are those of that state's transitions."""
+    name, width = ("Tuples", 4) if _has_loop_classes(shapes) else ("Triples", 3)
+    items = ["<TransitionModel>", *topology_items(shapes, binary), f"<{name}>", len(tuples)]
+    items += [*(number for row in tuples for number in row[:width]), f"</{name}>"]
     logs = np.log([1, *(chance for row in tuples for chance in chances[row[:2]])]).astype(np.float32)
     return [*items, "<LogProbs>", logs, "</LogProbs>", "</TransitionModel>"]
 
@@ -166,3 +169,38 @@ class Toy:
             return best
 
         return rest(1, 0, 0)
+
+
+def write_gaussians(path, transitions, mixtures, binary=True):
+    """`transitions` are items, and each of the `mixtures` is (weights, means, variances)."""
+    items = [*transitions, "<DIMENSION>", mixtures[0][1].shape[1], "<NUMPDFS>", len(mixtures)]
+    path.write_bytes(dumps([*items, *(item for each in mixtures for item in mixture_items(*each))], binary))
+
+
+def write_toy_folder(folder, binary=True, meta=None):
+    """A speaker-adapted triphone model with LDA, of random numbers. With `meta`, it is laid out as MFA's."""
+    random = np.random.default_rng(0)
+    toy = Toy.random(random, ["sil", "spn", "a", "b"], "triphone", False, 4, [BAKIS, SKIPPING])
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "tree").write_bytes(toy.tree(binary))
+    for name in ("final.mdl", "final.alimdl"):
+        mixtures = [(np.ones(n) / n, random.normal(size=(n, 3)), np.ones((n, 3))) for n in (1, 2, 5, 1)]
+        write_gaussians(folder / name, toy.transitions(binary), mixtures, binary)
+    (folder / "final.mat").write_bytes(dumps([random.normal(size=(3, 13)) / 50], binary))
+    texts = {
+        "phones.txt": "".join(f"{name} {number}\n" for number, name in {0: "<eps>", **toy.names}.items()),
+        "mfcc.conf": "--use-energy=false # as usual\n--num-ceps=4\n--sample-frequency=8000\n",
+        "splice_opts": "--left-context=1 --right-context=1\n",
+        "cmvn_opts": "--norm-vars=false\n",
+        "lexicon.txt": "go a b\nstop b\n<unk> spn\n",
+    }
+    for name, text in (meta or texts).items():
+        (folder / name).write_text(text, encoding="utf-8")
+    return folder
+
+
+MFA_FEATURES = {"type": "mfcc", "num_coefficients": 4, "splice_left_context": 1, "splice_right_context": 1}
+MFA_JSON = json.dumps({"phones": ["b", "a"], "features": MFA_FEATURES, "silence_probability": 0.2})
+MFA_YAML = "version: 2.0.0\nphones: !!set {a: null, b: null}\nfeatures:\n  pitch: false\n" + "".join(
+    f"  {name}: {value}\n" for name, value in MFA_FEATURES.items()
+)

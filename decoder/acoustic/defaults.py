@@ -31,6 +31,10 @@ class Tolerance:
     wary_toll: float = 2.75  # when seeking in much text, where something always beats the usual toll
     evidence: float = 650.0  # how far a run of words must beat that, to be built upon
 
+    can_judge: bool = True  # if not, the scores cannot tell wrong text from right, so all text is trusted
+    # The share of a lexicon's entries that may use phones which the model lacks. They are then passed over.
+    foreign_entries: float = 0.0
+
     beam: float = 150.0
     wide_beam: float = 1000.0  # a path that waits in garbage lags those that find chance matches
 

@@ -8,6 +8,7 @@ import stat
 import tempfile
 import zipfile
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
 from decoder.support.errors import GraphcError, log
@@ -27,10 +28,10 @@ Members = dict[tuple[str, ...], zipfile.ZipInfo]  # by the parts of their paths
 
 def is_zip(path: Path) -> bool:
     """A PyTorch checkpoint is one too, but of no use unpacked."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as stream:
-        head = stream.read(256)
+    head = b""
+    if path.is_file():
+        with suppress(OSError), path.open("rb") as stream:
+            head = stream.read(256)
     return head.startswith((b"PK\3\4", b"PK\5\6")) and b"/data.pkl" not in head
 
 

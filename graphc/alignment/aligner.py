@@ -18,7 +18,7 @@ from decoder.acoustic.scoring import saved_scores
 from decoder.audio.clip import AudioLike, Clip, as_clip
 from decoder.recognition.placing import placed
 from decoder.search.words import Word
-from decoder.support.errors import GraphcError
+from decoder.support.errors import GraphcError, log
 from decoder.support.files import PathLike
 from decoder.support.relay import held_warnings
 from decoder.support.text import read_text
@@ -60,8 +60,11 @@ class Aligner:
                 "matrix fits a transcript; leave out --context, or align with a trained --model"
             )
         self._pronouncer, tolerance = chosen.pronouncer(target), model.defaults.tolerance
-        self._beam, self._strict = beam or tolerance.beam, strict
-        self._reader, self._graphs = ScriptReader(target, self._pronouncer), GraphMaker(target, tolerance)
+        self._beam, self._strict = beam or tolerance.beam, strict or not tolerance.can_judge
+        if self._strict and not strict:
+            log.warning("%s is too small to tell wrong text from right, so nothing is flagged", model.title)
+        self._reader = ScriptReader(target, self._pronouncer, tolerance.foreign_entries)
+        self._graphs = GraphMaker(target, tolerance)
         self._silences = frozenset(filter(None, (target.units.silence, target.pauses.leading)))
         self._adapter = VoiceAdapter.needed_by(model)
 

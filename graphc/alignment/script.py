@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from threading import Lock
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from decoder.acoustic.units import Topology
-from decoder.support.errors import GraphcError, Location
+from decoder.support.errors import GraphcError, Location, log
 from decoder.support.files import PathLike
 from graphc.alignment.garbage_phone import GARBAGE
 from graphc.corpus.transcript import TranscriptWord, read_transcript
@@ -22,6 +23,7 @@ from graphc.lexicon.unknown import Guess
 from graphc.target import Target
 
 _LETTERS = re.compile(r"[^\W\d_]+(?:'[^\W\d_]+)*")
+_SAMPLED = 2000  # entries
 _LONGEST_FILLER = 12  # phones; it has one for each letter, lest its neighbours squeeze it to nothing
 
 
@@ -36,8 +38,9 @@ class Script:
 class ScriptReader:
     """Pronunciations come from the lexicon, or else are guessed, or else are a filler."""
 
-    def __init__(self, target: Target, pronouncer: Pronouncer) -> None:
-        self._target, self._pronouncer = target, pronouncer
+    def __init__(self, target: Target, pronouncer: Pronouncer, foreign_entries: float = 0.0) -> None:
+        self._target, self._pronouncer, self._foreign_entries = target, pronouncer, foreign_entries
+        self._warned_of: set[str] = set()
         self._guessing = Lock()  # so that only one thread trains the guesser
         units = target.units
         of_hmm = np.array([_fewest_frames(topology) for topology in units.topologies])[units.hmm_topology]
@@ -72,7 +75,18 @@ class ScriptReader:
         try:
             return self._pronouncer.lookup(word)
         except GraphcError as error:
-            raise GraphcError(error.cause, error.where or where) from None
+            if not self._foreign_entries or self._foreign_share > self._foreign_entries:
+                raise GraphcError(error.cause, error.where or where) from None
+            sayable = self._pronouncer.lexicon.sayable(word)
+            if word not in self._warned_of:
+                self._warned_of.add(word)
+                log.warning("%s: passed over this entry, %s", error.where, error.cause.partition(";")[0])
+            return sayable
+
+    @cached_property
+    def _foreign_share(self) -> float:
+        lexicon = self._pronouncer.lexicon
+        return float(np.mean([not lexicon.fit([each]) for _, each in lexicon.entries(_SAMPLED)] or [True]))
 
     def _guess(self, word: str) -> tuple[Pronunciation, ...]:
         with self._guessing:

@@ -15,22 +15,23 @@ from decoder.support.archive import archive_kind, read_archive
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 from decoder.support.messages import some
+from decoder.support.unpacking import is_zip
 
 _MOST_LISTED = 60
 _KEY_WIDTH = 24
 
 
 def info(source: Graph | AcousticModel | PathLike) -> dict[str, Any]:
-    """Facts fit for JSON about a graph or a model, or its file, or a Sphinx folder, or "en-us"."""
+    """Facts fit for JSON about a graph or a model, or its file, folder or zip, or "en-us"."""
     if isinstance(source, Graph):
         return {"type": "graph", **_of_graph(source)}
     if isinstance(source, AcousticModel):
         return {"type": "model", **_of_model(source)}
     path = Path(source)
-    if source == DEFAULT_MODEL or path.is_dir() or path.suffix == ".onnx":
+    if source == DEFAULT_MODEL or path.is_dir() or path.suffix == ".onnx" or is_zip(path):
         return {"type": "model", "format": "sphinx", **_of_model(load_model(source))}
     if not path.exists():
-        raise GraphcError(f"no such file; give a graph, a model, a Sphinx folder or {DEFAULT_MODEL}", path)
+        raise GraphcError(f"no such file; give a graph, a model or {DEFAULT_MODEL}", path)
     if (kind := archive_kind(path)) is None:
         raise GraphcError("this is no graph or model; if it is a grammar, run `graphc compile` first", path)
     is_model = kind == "model"

@@ -10,7 +10,7 @@ import numpy as np
 
 from decoder.acoustic.units import PAUSE, Position, Units
 from decoder.graph.graph import Boundary
-from graphc.context.expand import look_up
+from graphc.context.expand import look_up, minds_left
 from graphc.context.transducer import PhoneInContext
 from graphc.fst.algebra import connect
 from graphc.fst.arrays import ArrayFst
@@ -108,8 +108,8 @@ def _context_machine(title: str, C: Transducer, units: Units) -> Machine:
         if isinstance(states[state], str) or not states[state][1]:
             return ""
         left, centre = states[state]
-        has_left = units.context == "triphone" and position_of(centre) != PAUSE
-        return f"{units.phones[left]} {phone_name(centre)}" if has_left else phone_name(centre)
+        has_left = units.table.shape[1] > 1 and minds_left(units)[centre]
+        return f"{units.left.names[left]} {phone_name(centre)}" if has_left else phone_name(centre)
 
     machine = _machine(
         title,

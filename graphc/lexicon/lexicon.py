@@ -137,6 +137,10 @@ class Lexicon:
                 continue
         return self._merged_and_scaled(fitted)
 
+    def sayable(self, word: str) -> tuple[Pronunciation, ...]:
+        """Like `lookup` for one word, but a variant that the model cannot say is dropped, not reported."""
+        return self.fit(entry.pronunciation() for entry in self._find(clean_text(word)))
+
     def near_matches(self, word: str, limit: int = 3) -> tuple[str, ...]:
         """Known words within an edit or two, nearest first."""
         from rapidfuzz import distance, process

@@ -56,6 +56,9 @@ class GaussianModel(AcousticModel):
 
     @cached_property
     def defaults(self) -> Defaults:
+        return self._tuned_defaults()
+
+    def _tuned_defaults(self) -> Defaults:
         """A model overrides the usual weights under "tuning" in its metadata."""
         rate, shift = self.front_end.sample_rate, self.front_end.frame_shift
         frame_rate = rate / shift if rate % shift else rate // shift

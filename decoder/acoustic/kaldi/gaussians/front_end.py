@@ -12,6 +12,7 @@ import numpy as np
 
 from decoder.acoustic.gaussian.normalization import CepstralFrontEnd, MeanOver
 from decoder.acoustic.kaldi.mel import MelOptions
+from decoder.acoustic.kaldi.settings import Settings
 from decoder.acoustic.listener import Analyser
 from decoder.support.errors import GraphcError, check_choice
 
@@ -51,7 +52,11 @@ class KaldiFrontEnd(CepstralFrontEnd):
     @classmethod
     def from_settings(cls, settings: dict[str, Any]) -> "KaldiFrontEnd":
         transform = tuple(tuple(map(float, row)) for row in settings["transform"])
-        return cls(**{**settings, "mfcc": MelOptions(**settings["mfcc"]), "transform": transform})
+        options = {
+            name.replace("_", "-"): str(value) for name, value in settings["mfcc"].items() if name != "kind"
+        }
+        mfcc = MelOptions.from_settings(Settings(options), "mfcc")  # which checks their types
+        return cls(**{**settings, "mfcc": mfcc, "transform": transform})
 
     @property
     def frame_shift(self) -> int:

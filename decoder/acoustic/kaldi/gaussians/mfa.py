@@ -46,6 +46,8 @@ def describe_mfa(path: Path, used: Collection[int]) -> Description:
     silence, table = about.get("optional_silence_phone", "sil"), path.with_name("phones.txt")
     pauses = {silence, about.get("oov_phone", "spn")}
     phones = read_symbols(table) if table.is_file() else _numbered(meta.get("phones"), pauses, used, path)
+    if "optional_silence_phone" not in about and "sp" in phones.values():
+        silence = "sp"  # the first releases put this between words, and their "sil" may be untrained
     probability = about.get("silence_probability", 0.5)
     return Description(
         phones=phones,

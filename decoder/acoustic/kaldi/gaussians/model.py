@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from decoder.acoustic.defaults import Defaults
+from decoder.acoustic.defaults import Defaults, Tolerance
 from decoder.acoustic.gaussian.mixtures import GaussianMixtures
 from decoder.acoustic.gaussian.model import GaussianModel
 from decoder.acoustic.kaldi.diag_gmm import read_diag_gmm
@@ -22,6 +22,7 @@ CHOICE_SCALE = 10.0
 
 # Each pdf has Gaussians of its own, so leaving some out of its sum would save little.
 _GAUSSIAN_BEAM = 16.0
+_FEWEST_TO_JUDGE = 10  # Gaussians for each phone; a recipe's very first model ends with about 25
 _MOST_PADDING = 30  # times the number of Gaussians; real models need about four
 _SPARE_GAUSSIANS = 10_000
 
@@ -30,14 +31,15 @@ _SPARE_GAUSSIANS = 10_000
 class KaldiGaussianModel(GaussianModel):
     origin = "kaldi"
     front_end_type = KaldiFrontEnd
-    usual = Defaults(Tuning(lm_weight=12.0, beam=160.0))
+    usual = Defaults(Tuning(lm_weight=13.0, beam=180.0), tolerance=Tolerance(foreign_entries=0.05))
 
-    @property
-    def defaults(self) -> Defaults:
+    def _tuned_defaults(self) -> Defaults:
         """When aligning, `spn` is for words without a pronunciation. Between words it would hide speech."""
-        usual = super().defaults
+        usual = super()._tuned_defaults()
         weights = {"silence_probability": usual.tuning.silence_probability, "noise_probability": 0.0}
-        return replace(usual, alignment_weights={**usual.alignment_weights, **weights})
+        can_judge = np.count_nonzero(self.mixtures.weights) >= _FEWEST_TO_JUDGE * len(self.units.phones)
+        tolerance = replace(usual.tolerance, can_judge=bool(can_judge))
+        return replace(usual, tolerance=tolerance, alignment_weights={**usual.alignment_weights, **weights})
 
     def scorer(self, pdfs: np.ndarray) -> Scorer:
         from decoder.acoustic.gaussian.scorer import MixtureScorer
@@ -45,7 +47,7 @@ class KaldiGaussianModel(GaussianModel):
         return MixtureScorer(self.mixtures, pdfs, beam=_GAUSSIAN_BEAM).score
 
     def facts(self) -> dict[str, Any]:
-        return {"kind": "Kaldi Gaussians", **super().facts()}
+        return {"format": "mfa" if "mfa" in self.metadata else "kaldi", **super().facts()}
 
 
 def read_gaussians(path: Path) -> tuple[TransitionModel, GaussianMixtures]:
