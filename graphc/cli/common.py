@@ -54,7 +54,7 @@ lexicon_option = click.option(
     help="Replaces the default dictionary; repeat with en-us to extend it.",
 )
 model_option = click.option(
-    "--model", metavar="PATH", help="A Sphinx folder or a trained model. [default: en-us]"
+    "--model", metavar="PATH", help="A Sphinx, Kaldi, Vosk, MFA, ONNX or trained model. [default: en-us]"
 )
 tokens_option = options(
     click.option("--tokens", metavar="FILE", help="Use CTC, with these tokens, in place of a model."),

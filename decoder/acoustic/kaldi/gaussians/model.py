@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from decoder.acoustic.defaults import Defaults, Tolerance
+from decoder.acoustic.defaults import Calibration, Defaults, Tolerance
 from decoder.acoustic.gaussian.mixtures import GaussianMixtures
 from decoder.acoustic.gaussian.model import GaussianModel
 from decoder.acoustic.kaldi.diag_gmm import read_diag_gmm
@@ -26,12 +26,20 @@ _FEWEST_TO_JUDGE = 10  # Gaussians for each phone; a recipe's very first model e
 _MOST_PADDING = 30  # times the number of Gaussians; real models need about four
 _SPARE_GAUSSIANS = 10_000
 
+# A tree has no context-independent states for the garbage model. Those of each phone's commonest unit fit
+# speech about 0.5 a frame less well, so words must beat them by that much more.
+_USUAL = Defaults(
+    Tuning(lm_weight=13.0, beam=180.0),
+    Calibration(even_at=0.7),
+    Tolerance(wary_toll=2.25, foreign_entries=0.05),
+)
+
 
 @dataclass(frozen=True, eq=False)
 class KaldiGaussianModel(GaussianModel):
     origin = "kaldi"
     front_end_type = KaldiFrontEnd
-    usual = Defaults(Tuning(lm_weight=13.0, beam=180.0), tolerance=Tolerance(foreign_entries=0.05))
+    usual = _USUAL
 
     def _tuned_defaults(self) -> Defaults:
         """When aligning, `spn` is for words without a pronunciation. Between words it would hide speech."""
