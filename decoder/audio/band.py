@@ -9,6 +9,7 @@ _TELEPHONE_DROP = 1e-4  # in power, from just below 4 kHz to just above
 _BELOW, _ABOVE = (2000, 3400), (4500, 6000)  # Hz
 _SECONDS = 4
 _POINTS = 256
+_WINDOW = np.hanning(_POINTS)
 
 
 class BandCheck:
@@ -34,7 +35,8 @@ class BandCheck:
         if len(samples) < self._sample_rate // 2:
             return
         frames = samples[: len(samples) - len(samples) % _POINTS].reshape(-1, _POINTS)[::2]
-        power = (np.abs(np.fft.rfft(frames * np.hanning(_POINTS))) ** 2).sum(axis=0)
+        parts = np.fft.rfft(frames * _WINDOW).view(float)  # real and imaginary, in turn
+        power = np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1)
         hertz = np.fft.rfftfreq(_POINTS, 1 / self._sample_rate)
         below, above = (power[(hertz > low) & (hertz < high)] for low, high in (_BELOW, _ABOVE))
         if below.size and above.size and above.mean() < _TELEPHONE_DROP * below.mean():

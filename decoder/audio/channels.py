@@ -11,7 +11,7 @@ from decoder.support.messages import counted
 _CANCELLED, _RECOVERED = 0.2, 0.7
 _FAINTEST_POWER = 4.0  # on the scale of int16; anything less is rounding noise
 _MEMORY_SECONDS = 0.5
-_STRIDE = 16  # a few of the samples tell the power well enough
+_SAMPLES_HEARD = 500  # of a block; they tell its power well enough
 
 
 class ChannelPicker:
@@ -41,8 +41,10 @@ class Mixer:
     def __call__(self, block: np.ndarray, rate: int) -> np.ndarray:
         if block.shape[1] == 1:
             return block[:, 0]
-        mix = sum(block.T[1:], block.T[0]) / block.shape[1]
-        self._listen(np.vstack([block[::_STRIDE].T, mix[::_STRIDE]]), len(block) / rate)
+        mix = sum(block.T[1:], block.T[0])
+        mix /= block.shape[1]
+        stride = 1 + len(block) // _SAMPLES_HEARD
+        self._listen(np.array([*block[::stride].T, mix[::stride]]), len(block) / rate)
         return block[:, self._loudest] if self._is_cancelled else mix
 
     def _listen(self, rows: np.ndarray, seconds: float) -> None:
@@ -50,7 +52,7 @@ class Mixer:
             self._energies, self._weight = np.zeros(len(rows)), 0.0
             self._is_cancelled, self._loudest = False, None
         kept = math.exp(-seconds / _MEMORY_SECONDS)
-        self._energies = kept * self._energies + seconds * np.ascontiguousarray(rows).var(axis=1)
+        self._energies = kept * self._energies + seconds * rows.var(axis=1)
         self._weight = kept * self._weight + seconds
         channels, mix = self._energies[:-1], self._energies[-1]
         if channels.mean() < _FAINTEST_POWER * self._weight:
