@@ -32,6 +32,7 @@ import numpy as np
 import soundfile
 from acoustic import kaldi_fuzzing, onnx_fuzzing, sphinx_fuzzing
 from acoustic.steps import features_of
+from audio import media_fuzzing
 from fst import fst_fuzzing
 
 from decoder.acoustic.gaussian.scorer import MixtureScorer
@@ -427,6 +428,7 @@ TARGETS = {kind: grammar_target(kind) for kind in GRAMMARS} | {
         *(dictionary, transcript, tables, topology, unit_list),
         *(graph_file, model_file, sphinx_folder, audio_file, score_file),
         *(guesser_cache, checkpoint, journal, child_process),
+        *media_fuzzing.targets(overwritten, text_file),
         *onnx_fuzzing.targets(mutated, overwritten),
         *kaldi_fuzzing.targets(mutated, overwritten, replace_a_value),
         *fst_fuzzing.targets(overwritten),
