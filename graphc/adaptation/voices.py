@@ -37,11 +37,11 @@ class VoiceAdapter:
     transforms: bool = True  # if not, a voice is just its mean, and one pass is enough
 
     @classmethod
-    def needed_by(cls, model: AcousticModel) -> "VoiceAdapter | None":
+    def of(cls, model: AcousticModel, adapt: bool) -> "VoiceAdapter | None":
         if isinstance(model, GaussianModel) and (
             model.normalized_mixtures or model.front_end.mean_by_speaker
         ):
-            return cls(model, transforms=bool(model.normalized_mixtures))
+            return cls(model, transforms=adapt and bool(model.normalized_mixtures))
         return None
 
     def hear(self, blocks: Iterable[np.ndarray]) -> Recording:
