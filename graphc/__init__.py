@@ -42,11 +42,12 @@ if TYPE_CHECKING:
     from graphc.grammar.grammar import Grammar
     from graphc.grammar.load import load_grammar, parse_grammar
     from graphc.grammar.phrases import phrase_list, word_loop
-    from graphc.grammar.sentences import all_sentences, generate, match
+    from graphc.grammar.sentences import all_sentences, generate
     from graphc.inspect.check import check
     from graphc.inspect.drawing import draw
     from graphc.inspect.facts import info
     from graphc.inspect.lattice_files import save_lattice
+    from graphc.inspect.matching import match
     from graphc.lexicon.lexicon import Lexicon, load_lexicon
     from graphc.recognition.files import decode_files
     from graphc.recognition.pipe import PipeLanguageModel

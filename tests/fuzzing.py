@@ -34,6 +34,7 @@ from acoustic import kaldi_fuzzing, onnx_fuzzing, sphinx_fuzzing
 from acoustic.steps import features_of
 from audio import media_fuzzing
 from fst import fst_fuzzing
+from grammar import grammar_fuzzing
 
 from decoder.acoustic.gaussian.scorer import MixtureScorer
 from decoder.acoustic.load import load_model
@@ -432,6 +433,7 @@ TARGETS = {kind: grammar_target(kind) for kind in GRAMMARS} | {
         *onnx_fuzzing.targets(mutated, overwritten),
         *kaldi_fuzzing.targets(mutated, overwritten, replace_a_value),
         *fst_fuzzing.targets(overwritten),
+        *grammar_fuzzing.targets(text_file, overwritten),
         *sphinx_fuzzing.targets(mutated),
     )
 }

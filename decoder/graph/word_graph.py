@@ -16,6 +16,7 @@ from decoder.support.errors import GraphcError
 EPSILON = 0
 MOST_ARCS = 2**31 - 1
 
+_LAST_RESORT_COST = 1e4
 _ARRAY_TYPES = {
     "first_arc": np.int32,
     "arc_word": np.int32,
@@ -69,18 +70,22 @@ class WordGraph:
             return math.inf
         return self.best_path([[(self.word_ids[word], end)] for end, word in enumerate(words, 1)])[0]
 
-    def best_path(self, readings: Sequence[Sequence[tuple[int, int]]]) -> tuple[float, list[str]]:
+    def best_path(
+        self, readings: Sequence[Sequence[tuple[int, int]]], last_resort: int | None = None
+    ) -> tuple[float, list[str]]:
         """The cost and words of the best path for a sentence that can be read in several ways.
 
         `readings[i]` lists the words that may start at position i, each with the position after it.
+        The word `last_resort` is made to cover as few positions as it can, by a large cost for each.
         """
         paths: list[_Paths] = [{0: (0.0, None)}, *({} for _ in readings)]
-        for here, choices in zip(paths, readings, strict=False):
+        for start, (here, choices) in enumerate(zip(paths, readings, strict=False)):
             self._follow_epsilons(here)
             for word, end in choices:
+                extra = _LAST_RESORT_COST * (end - start) if word == last_resort else 0.0
                 for state, (cost, history) in here.items():
                     for arc in self.arcs(state, word):
-                        self._relax(paths[end], arc, cost, (word, history))
+                        self._relax(paths[end], arc, cost + extra, (word, history))
         self._follow_epsilons(paths[-1])
         endings = [(cost + self.final_cost.item(state), past) for state, (cost, past) in paths[-1].items()]
         cost, history = min(endings, key=lambda ending: ending[0], default=(math.inf, None))

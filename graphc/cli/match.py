@@ -14,7 +14,7 @@ from graphc.cli.common import compile_options, grammar_settings
 def command(source: str, sentence: tuple[str, ...], **options: Any) -> int:
     """Say whether a grammar accepts a sentence, with its rule and tags."""
     from graphc.grammar.load import load_grammar
-    from graphc.grammar.sentences import match
+    from graphc.inspect.matching import match
 
     found = match(load_grammar(source, **grammar_settings("match", options)), " ".join(sentence))
     answer = {

@@ -1,52 +1,22 @@
-"""Trying a grammar without audio: matching a typed sentence, and generating sentences."""
+"""The sentences of a grammar: drawn at random, or all in order."""
 
 import math
 import random
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from decoder.graph.tags import Match
 from decoder.graph.word_graph import EPSILON, WordGraph, has_cycle
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
-from decoder.support.text import clean_text
-from graphc.grammar.grammar import GARBAGE, Grammar
+from graphc.grammar.grammar import Grammar
 from graphc.grammar.load import load_grammar
-from graphc.grammar.mismatch import mismatch
-from graphc.grammar.phrases import spoken_words
 
 _LONG_WALK = 1000  # arcs, after which a random sentence takes the shortest way out
 _LOOKAHEAD = 30  # arcs
 _STOP = -1
-
-
-def match(grammar: Grammar | PathLike, sentence: str | Sequence[str]) -> Match | None:
-    """The best parse of a sentence, or None.
-
-    Words are compared exactly, then ignoring case, then also without sentence punctuation.
-    """
-    grammar = load_grammar(grammar)
-    for tokens, spelling in _ways_to_compare(sentence if isinstance(sentence, str) else " ".join(sentence)):
-        cost, words = grammar.acceptor.best_path(_readings(grammar.acceptor, tokens, spelling))
-        if cost < math.inf:
-            if grammar.tagger:
-                return grammar.tagger.match(words)
-            return Match(None, float(f"{np.exp(-cost):.6g}"), ())  # the costs have single precision
-    return None
-
-
-def words_of(graph: WordGraph, sentence: str, name: str) -> list[str]:
-    """The words that `match` finds, as the grammar spells them; or an error that says where it fails."""
-    ways = [(tokens, _readings(graph, tokens, spelling)) for tokens, spelling in _ways_to_compare(sentence)]
-    for _, readings in ways:
-        cost, words = graph.best_path(readings)
-        if cost < math.inf:
-            return words
-    _, cause = min((mismatch(graph, *way) for way in reversed(ways)), key=lambda found: found[0])
-    raise GraphcError(f"{name} lacks this sentence: {cause}")
 
 
 def generate(grammar: Grammar | PathLike, n: int = 10, seed: int | None = None) -> list[str]:
@@ -66,50 +36,6 @@ def all_sentences(grammar: Grammar | PathLike) -> Iterator[str]:
             f"'{grammar.name}' has infinitely many sentences, as it has a loop; ask for a number of them"
         )
     return _enumerate(graph)
-
-
-def _ways_to_compare(sentence: str) -> list[tuple[list[str], Callable[[str], str]]]:
-    """Its tokens, each time with how to spell words for comparing them. The strictest way is first."""
-    text = clean_text(sentence)
-    typed, spoken = text.split(), [word for _, word in spoken_words(text)]
-    return [(typed, str), (typed, _folded), (spoken, _folded)]
-
-
-def _folded(word: str) -> str:
-    return word.casefold().replace("’", "'")
-
-
-def _readings(
-    graph: WordGraph, tokens: list[str], spelling: Callable[[str], str]
-) -> list[list[tuple[int, int]]]:
-    """The words that start at each token, with where they end: "new york" spans two."""
-    index, longest = _spelling_index(graph, spelling)
-    tokens = [spelling(token) for token in tokens]
-    readings = [
-        [
-            (word, end)
-            for end in range(start + 1, min(start + longest, len(tokens)) + 1)
-            for word in index.get(" ".join(tokens[start:end]), ())
-        ]
-        for start in range(len(tokens))
-    ]
-    if garbage := graph.word_ids.get(GARBAGE):
-        for start, choices in enumerate(readings):
-            choices += [(garbage, end) for end in range(start + 1, len(tokens) + 1)]
-    return readings
-
-
-@lru_cache(maxsize=2)
-def _spelling_index(graph: WordGraph, spelling: Callable[[str], str]) -> tuple[dict[str, list[int]], int]:
-    index = defaultdict(list)
-    for word, label in graph.word_ids.items():
-        index[spelling(_plain(word))].append(label)
-    return index, 1 + max(spelled.count(" ") for spelled in index or [""])
-
-
-def _plain(word: str) -> str:
-    """As it would be typed: an n-gram model's word may hold a no-break space."""
-    return word if word.isascii() else " ".join(clean_text(word).split())
 
 
 def _enumerate(graph: WordGraph) -> Iterator[str]:

@@ -115,8 +115,9 @@ def _picture(
     if is_compiled(thing):
         return picture_of(*_compiled(thing, stage or "HCLG", sentence, options), state, word, max_states)
     from graphc.grammar.grammar import Grammar
+    from graphc.grammar.openfst.compiled import is_fst_object
 
-    if isinstance(thing, Grammar | str | os.PathLike):
+    if isinstance(thing, Grammar | str | os.PathLike) or is_fst_object(thing):
         return picture_of(*_from_source(thing, stage or "G", sentence, options), state, word, max_states)
     from graphc.inspect.lattices import Lattice, lattice_picture
 
@@ -173,7 +174,7 @@ def _words(G: WordGraph | None, sentence: str | None, name: str) -> list[str] | 
         return None
     if G is None:
         raise GraphcError("this graph keeps no grammar to find a sentence in; use --word")
-    from graphc.grammar.sentences import words_of
+    from graphc.inspect.matching import words_of
 
     return words_of(G, sentence, name)
 

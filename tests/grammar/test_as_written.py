@@ -77,6 +77,14 @@ def test_letters_say_any_reading():
                 assert recognizer.decode_scores(heard(LETTERS, reading.replace(" ", "|"))).text == written
 
 
+def test_match_takes_a_number_as_written_or_as_said():
+    grammar = phrase_list(READINGS)
+    assert all(match(grammar, text) for written, said in READINGS.items() for text in (written, *said))
+    assert match(grammar, "go one hundred") is None
+    (tag,) = match(parse_grammar("public <a> = heat (20 | 21) {to};"), "Heat twenty one.").tags
+    assert tag.text == "21"
+
+
 def test_word_pieces_say_a_reading_and_digits_still_spell():
     tokens = [*PIECES, "1", "2", "0"]
     for recognizer in searches(phrase_list(["go 21", "go 20", "go"]), tokens=tokens):
@@ -120,6 +128,14 @@ def test_garbage_covers_any_typed_words():
     for listed in parse_grammar("[unk]\ncall [UNK]."), parse_grammar('["[unk]", "call [unk]"]'):
         assert list(all_sentences(listed)) == ["<GARBAGE>", "call <GARBAGE>"]
         assert match(listed, "") is None
+
+
+def test_garbage_covers_as_little_as_it_can():
+    grammar = parse_grammar("public <other> = <GARBAGE>; public <stop> = <GARBAGE> [please {polite}] stop;")
+    for sentence in "Please stop!", "um please stop":
+        found = match(grammar, sentence)
+        assert (found.rule, [tag.tag for tag in found.tags]) == ("stop", ["polite"])
+    assert match(grammar, "hello").rule == "other"
 
 
 def test_a_json_list_is_a_phrase_list():

@@ -84,7 +84,8 @@ def _backs_off(fst: ArrayFst) -> bool:
     if len(roots) != 1 or epsilons.max() != 1 or epsilons.sum() < 2 or not fst.arcs["cost"][is_epsilon].any():
         return False
     at_root = fst.arcs["input"][fst.first_arc[roots[0]] : fst.first_arc[roots[0] + 1]]
-    return bool(np.isin(fst.arcs["input"][~is_epsilon], at_root).all())
+    words = fst.arcs["input"][~is_epsilon]
+    return len(words) > len(at_root) and bool(np.isin(words, at_root).all())
 
 
 def _trimmed(fst: ArrayFst, words: Sequence[str], where: Location) -> WordGraph:
