@@ -9,10 +9,20 @@ from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from graphc.lexicon.entry import split_variant
-from graphc.lexicon.numbers import SCALED_MONEY, Reading, combine, ordinals, read_number, read_roman
+from graphc.lexicon.notations import ADDRESS, month_named, read_address, read_date, read_version
+from graphc.lexicon.numbers import (
+    MOST_READINGS,
+    SCALED_MONEY,
+    Reading,
+    combine,
+    either,
+    ordinals,
+    read_number,
+    read_roman,
+)
 from graphc.lexicon.spelling import without_accents
 
-_LONGEST_NUMBER = 100  # characters; more is not speech
+_LONGEST_NUMBER, _LONGEST_ADDRESS = 100, 200  # characters; more is not speech
 
 _NOISE = r"\[[^\[\]\s]+(?: [^\[\]\s]+){0,2}\]|<[^<>\s]+(?: [^<>\s]+){0,2}>|\{[^{}\s]+\}|\+\+\w+\+\+"
 _CHUNK = re.compile(rf"{_NOISE}|[(\"“‘']*{SCALED_MONEY}\S*|\S+")
@@ -24,7 +34,10 @@ _PART = re.compile(
 )
 _PLAIN_MARKS = str.maketrans(dict.fromkeys("’‘ʼ`´′", "'") | dict.fromkeys("‐‑‒–", "-"))
 
-_SYMBOLS = {"&": "and", "+": "plus", "=": "equals", "@": "at", "%": "percent", "×": "times", "§": "section"}
+_SYMBOLS = {
+    "&": "and", "+": "plus", "=": "equals", "@": "at", "%": "percent", "×": "times", "§": "section",
+    "№": "number",
+}  # fmt: skip
 _BETWEEN_DIGITS = {"-": "|to", "/": "|slash", ".": "|point", ",": "|point", ":": "|to"}
 _ABBREVIATIONS = {
     "mr": "mister", "mrs": "missus", "dr": "doctor|drive", "st": "saint|street", "prof": "professor",
@@ -32,8 +45,14 @@ _ABBREVIATIONS = {
     "capt": "captain", "lt": "lieutenant", "sgt": "sergeant", "dept": "department", "govt": "government",
     "ltd": "limited", "vs": "versus", "etc": "et cetera", "approx": "approximately", "vol": "volume",
     "e.g": "for example|e g", "i.e": "that is|i e", "km": "kilometers", "kg": "kilograms",
+    "cf": "compare|c f", "viz": "namely", "inc": "incorporated", "corp": "corporation",
 }  # fmt: skip
-_MONTH = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I)
+_BEFORE_NUMBERS = {
+    "no": "number", "nos": "numbers", "nr": "number", "p": "page", "pp": "pages",
+    "fig": "figure", "ch": "chapter", "chap": "chapter", "sec": "section", "art": "article", "eq": "equation",
+    "v": "version|verse", "ver": "version", "op": "opus", "ext": "extension", "apt": "apartment",
+}  # fmt: skip
+_DAY = re.compile("([1-3]?[0-9])(?:st|nd|rd|th)?")
 
 
 class WrittenWord(NamedTuple):
@@ -50,17 +69,30 @@ def read_aloud(
     `after` is the word before the line. `shouting` says that the whole text is in capitals.
     """
     reader = _Reader(lexicon, shouting)
-    for chunk in _CHUNK.findall(line):
-        for spelling, readings, is_noise in reader.read(chunk):
-            if bears_on_next(after) and re.fullmatch("[1-3]?[0-9]", spelling):
-                readings = (*readings, *reader.sayable(combine([[(), ("the",)], ordinals(spelling)])))
-            yield WrittenWord(spelling, readings, is_noise)
-            after = spelling
+    words = [WrittenWord(*word) for chunk in _CHUNK.findall(line) for word in reader.read(chunk)]
+    spellings = [after, *(word.spelling for word in words), ""]
+    for before, word, following in zip(spellings, words, spellings[2:], strict=False):
+        more = reader.sayable(_in_context(before, word.spelling, following))
+        yield word._replace(readings=tuple(dict.fromkeys([*word.readings, *more]))[:MOST_READINGS])
 
 
 def bears_on_next(word: str) -> bool:
     """Whether the word after this one may be read differently for it, as the 3 of "May 3" is."""
-    return bool(_MONTH.match(word))
+    return bool(month_named(word))
+
+
+def _in_context(before: str, word: str, following: str) -> list[Reading]:
+    """Further readings. Even "e.g.", which a lexicon may have, is often said as what it stands for."""
+    key = word.lower().rstrip(".")
+    if day := _DAY.fullmatch(word):
+        if month_named(following):
+            return combine([either("the|"), ordinals(day[1]), either("of|")])
+        return combine([either("|the"), ordinals(day[1])]) if bears_on_next(before) else []
+    if (month := month_named(word)) and month != key and (following[:1].isdigit() or before[:1].isdigit()):
+        return [(month,)]
+    if key in _BEFORE_NUMBERS and following[:1].isdigit():
+        return either(_BEFORE_NUMBERS[key])
+    return either(_ABBREVIATIONS[key]) if key in _ABBREVIATIONS else []
 
 
 class _Reader:
@@ -72,6 +104,10 @@ class _Reader:
         """The words of a run of text without spaces: spelling, readings, and whether each is a noise."""
         if chunk in self._lexicon and not re.fullmatch(_NOISE, chunk):
             yield chunk, ((chunk,),), False
+            return
+        start, end = _core(chunk)
+        if readings := self._address(chunk[start:end]):
+            yield chunk[start:end], tuple(readings), False
             return
         for index, text in enumerate(re.split(f"({_NOISE})", chunk)):
             if index % 2:
@@ -115,11 +151,21 @@ class _Reader:
             return []
         if readings := self._number(word) or self._said(_ABBREVIATIONS.get(word.lower())):
             return readings
+        if readings := self.sayable(read_date(word) + read_version(word, self._initials)):
+            return readings
+        if (match := re.fullmatch(r"([a-z]+)\.([0-9]+)", word.lower())) and match[1] in _BEFORE_NUMBERS:
+            label = self._said(_BEFORE_NUMBERS[match[1]]) + self._part(match[1])
+            return combine([label, self._part(match[2])])
         if len(word) > 2 and re.fullmatch(r"(?:[^\W\d_]\.)+[^\W\d_]", word):
             return self._initials(word.replace(".", "")) or [(word,)]
         if "-" in word and word.replace("-", "").isalpha() and (joined := self._entry(word.replace("-", ""))):
             return [(joined,), *self._in_parts(word)]
         return self._in_parts(word)
+
+    def _address(self, text: str) -> list[Reading]:
+        if len(text) > _LONGEST_ADDRESS or not ADDRESS.fullmatch(text) or self._entry(text):
+            return []
+        return read_address(text, self._part, self._initials, self._said)
 
     def _in_parts(self, word: str) -> list[Reading]:
         parts = _PART.findall(split_variant(word)[0])
@@ -157,7 +203,7 @@ class _Reader:
         return self.sayable([tuple(self._entry(f"{letter}.") or letter for letter in letters.lower())])
 
     def _said(self, alternatives: str | None) -> list[Reading]:
-        return self.sayable([tuple(each.split()) for each in alternatives.split("|")]) if alternatives else []
+        return self.sayable(either(alternatives)) if alternatives else []
 
 
 def _core(piece: str) -> tuple[int, int]:

@@ -47,15 +47,15 @@ def read_number(text: str) -> list[Reading]:
     if re.fullmatch(_AMOUNT, text):
         return _number(text)
     if re.match(r"[-−][^-−]", text):
-        return combine([_either("minus|negative"), read_number(text[1:])])
+        return combine([either("minus|negative"), read_number(text[1:])])
     if match := re.fullmatch(r"#([0-9]+)", text):
-        return combine([_either("number"), _number(match[1])])
+        return combine([either("number"), _number(match[1])])
     if match := re.fullmatch(rf"({_INTEGER})(?:st|nd|rd|th)", text):
         return ordinals(match[1])
     if match := re.fullmatch(r"([0-9]+)'?s", text):
         return [_plural(reading) for reading in _number(match[1])]
     if match := re.fullmatch(r"([01]?[0-9]|2[0-4])(?::([0-5][0-9]))?(?:([ap])\.?m\.?)?", text):
-        half_day = _either(f"{match[3]}.m.|{match[3]} m" if match[3] else "")
+        half_day = either(f"{match[3]}.m.|{match[3]} m" if match[3] else "")
         return combine([_time(int(match[1]), int(match[2] or 0)), half_day])
     if match := re.fullmatch(r"([0-9]{1,3})[/⁄]([0-9]{1,3})", text):
         return _fraction(match[1], match[2])
@@ -64,7 +64,7 @@ def read_number(text: str) -> list[Reading]:
     if match := re.fullmatch(rf"({_AMOUNT})({_SIGN})", text):
         return _money(match[2], match[1], None)
     if (match := re.fullmatch(rf"({_AMOUNT})(\D+)", text)) and match[2] in _UNITS:
-        return combine([_amount(match[1]), _either(_UNITS[match[2]])])
+        return combine([_amount(match[1]), either(_UNITS[match[2]])])
     return []
 
 
@@ -76,7 +76,7 @@ def read_roman(text: str) -> list[Reading]:
     total = sum(
         -value if value < after else value for value, after in zip(values, [*values[1:], 0], strict=True)
     )
-    return [_cardinal(total), *combine([_either("the|"), ordinals(str(total))])]
+    return [_cardinal(total), *combine([either("the|"), ordinals(str(total))])]
 
 
 def ordinals(digits: str) -> list[Reading]:
@@ -105,7 +105,7 @@ def _in_manner(readings: Sequence[Reading], manner: int, terse: bool) -> Reading
     return readings[max(-len(readings), min(manner, len(readings) - 1))]
 
 
-def _either(alternatives: str) -> list[Reading]:
+def either(alternatives: str) -> list[Reading]:
     return [tuple(alternative.split()) for alternative in alternatives.split("|")]
 
 
@@ -133,11 +133,11 @@ def _amount(text: str) -> list[Reading]:
     """A quantity."""
     whole, _, decimals = text.replace(",", "").partition(".")
     if decimals:
-        before = _amount(whole) if whole.strip("0") else _either("zero|" if whole else "|zero")
+        before = _amount(whole) if whole.strip("0") else either("zero|" if whole else "|zero")
         after = _one_by_one(decimals) + (
             [_cardinal(int(decimals))] if re.fullmatch("[1-9].", decimals) else []
         )
-        return combine([before, _either("point"), after])
+        return combine([before, either("point"), after])
     if len(whole) > 15:
         return _one_by_one(whole)
     number = int(whole)
@@ -171,34 +171,32 @@ def _plural(reading: Reading) -> Reading:
 
 def _time(hour: int, minute: int) -> list[Reading]:
     hours = [_cardinal(hour), _cardinal((hour - 1) % 12 + 1)]
-    readings = combine([hours, [_last_two_digits(minute)] if minute else _either("|o'clock|hundred")])
+    readings = combine([hours, [_last_two_digits(minute)] if minute else either("|o'clock|hundred")])
     if minute in (15, 30):
         readings += combine(
-            [_either("half past" if minute == 30 else "quarter past|a quarter past"), hours[1:]]
+            [either("half past" if minute == 30 else "quarter past|a quarter past"), hours[1:]]
         )
     if minute == 45:
-        readings += combine([_either("quarter to|a quarter to"), [_cardinal(hour % 12 + 1)]])
+        readings += combine([either("quarter to|a quarter to"), [_cardinal(hour % 12 + 1)]])
     return readings
 
 
 def _fraction(top: str, bottom: str) -> list[Reading]:
-    parts = {"2": _either("half"), "4": _either("quarter|fourth")}.get(bottom) or ordinals(bottom)[:1]
+    parts = {"2": either("half"), "4": either("quarter|fourth")}.get(bottom) or ordinals(bottom)[:1]
     if top != "1":
         parts = [("halves",) if part == ("half",) else _plural(part) for part in parts]
-    counts = _either("one|a|and a") if top == "1" else _amount(top)[:1]
-    return combine([counts, parts]) + combine(
-        [_amount(top)[:1], _either("over||out of"), _amount(bottom)[:1]]
-    )
+    counts = either("one|a|and a") if top == "1" else _amount(top)[:1]
+    return combine([counts, parts]) + combine([_amount(top)[:1], either("over||out of"), _amount(bottom)[:1]])
 
 
 def _money(sign: str, amount: str, scale: str | None) -> list[Reading]:
     unit, units, cent, cents = _CURRENCIES[sign]
     whole, _, decimals = amount.partition(".")
     if scale or len(decimals) not in (0, 2):
-        return combine([_amount(amount), _either(scale or ""), _either(f"{units}|{unit}")])
+        return combine([_amount(amount), either(scale or ""), either(f"{units}|{unit}")])
     count = _amount(whole or "0")
     # The singular follows any number in "a five dollar bill".
-    major = _either(f"one {unit}|a {unit}") if whole == "1" else combine([count, _either(f"{units}|{unit}")])
+    major = either(f"one {unit}|a {unit}") if whole == "1" else combine([count, either(f"{units}|{unit}")])
     if not decimals.strip("0"):
         return major
     minor = (*_cardinal(int(decimals)), cent if decimals == "01" else cents)
