@@ -1,81 +1,111 @@
-"""Alignments as text: Praat's TextGrid, and the JSON and CTM that decoding prints."""
+"""Alignments as text: TextGrid, subtitles, CSV, and the JSON and CTM that decoding prints."""
 
-import re
-from collections.abc import Iterable, Iterator
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
 
-from decoder.recognition.formats import Formatter
+from decoder.recognition.formats import Formatter, in_order
+from decoder.support.errors import GraphcError, check_choice
+from decoder.support.files import PathLike, write_text
+from decoder.support.suffixes import output_format
 from graphc.alignment.result import Alignment
+from graphc.alignment.subtitles import as_subtitles
+from graphc.alignment.textgrid import as_textgrid
 
-SUFFIXES = {"textgrid": ".TextGrid", "json": ".json", "ctm": ".ctm"}
+SUFFIXES = {"textgrid": ".TextGrid"} | {name: f".{name}" for name in ("json", "ctm", "csv", "srt", "vtt")}
+FOR_MANY = ("json", "ctm", "csv")  # the formats in which one file can hold many recordings
 
-Interval = tuple[float, float, str]
-
-
-def formatted(alignment: Alignment, format: str, *, states: bool = False) -> str:
-    """`states` adds a tier to a TextGrid. JSON always has them."""
-    if format != "textgrid":
-        return Formatter(format)(alignment)
-    return "".join(f"{line}\n" for line in _textgrid(alignment, states)) if alignment.status == "ok" else ""
+_COLUMNS = "id speaker channel line word_number word word_start word_end confidence phone start end"
+_FORMULA_SIGNS = tuple("=+-@\t\r\n＝＋－＠")
 
 
-def interval_tiers(alignment: Alignment, *, states: bool = False) -> dict[str, list[Interval]]:
-    """Silence is left out. Noises are among the phones."""
-    phones = [*(phone for word in alignment.words for phone in word.phones), *alignment.noises]
-    tiers = {
-        "words": [(word.start, word.end, word.word) for word in alignment.words],
-        "phones": sorted((phone.start, phone.end, phone.phone) for phone in phones),
-    }
-    if states:
-        tiers["states"] = sorted(
-            (state.start, state.end, f"{phone.phone}.{state.state + 1}")
-            for phone in [*phones, *alignment.silences]
-            for state in phone.states
-        )
-    for flag in alignment.flags:
-        if flag.kind != "unspoken":
-            tiers.setdefault(flag.kind, []).append((flag.start, flag.end, flag.text or flag.kind))
-    return tiers
+@dataclass(frozen=True)
+class Layout:
+    """How alignments are written."""
+
+    format: str = "textgrid"
+    states: bool = False  # a further tier in a TextGrid; JSON always has them
+    keep_tiers: bool = False  # the transcript's own, in a TextGrid
+
+    def __post_init__(self) -> None:
+        check_choice("format", self.format, SUFFIXES)
+        if self.keep_tiers and self.format != "textgrid":
+            raise GraphcError(f"only a TextGrid has tiers to keep, and the format is {self.format}")
+
+    @property
+    def heading(self) -> str:
+        """What a file begins with, however many recordings it holds."""
+        return _csv([_COLUMNS.split()]) if self.format == "csv" else ""
+
+    def body(self, alignment: Alignment) -> str:
+        if self.format == "json":
+            return Formatter("json")(alignment)
+        if alignment.status != "ok":
+            return ""
+        if self.format == "textgrid":
+            return as_textgrid(alignment, self.states, self.keep_tiers)
+        if self.format in ("srt", "vtt"):
+            return as_subtitles(alignment, self.format)
+        return _csv(_rows(alignment)) if self.format == "csv" else _ctm(alignment)
 
 
-def _textgrid(alignment: Alignment, states: bool) -> Iterator[str]:
-    tiers, end = interval_tiers(alignment, states=states), alignment.end
-    items = [
-        ("IntervalTier", name, "intervals", ("xmin", "xmax", "text"), list(_filled(intervals, end)))
-        for name, intervals in tiers.items()
-    ]
-    if points := [(flag.start, flag.text) for flag in alignment.flags if flag.kind == "unspoken"]:
-        items.append(("TextTier", "unspoken", "points", ("number", "mark"), points))  # type: ignore[arg-type]
-    yield from ('File type = "ooTextFile"', 'Object class = "TextGrid"', "")
-    yield from _fields(0, xmin=0.0, xmax=end)
-    yield from ("tiers? <exists>", f"size = {len(items)}", "item []:")
-    for number, (kind, name, plural, keys, rows) in enumerate(items, 1):
-        yield f"    item [{number}]:"
-        yield from _fields(2, **{"class": kind}, name=name, xmin=0.0, xmax=end)
-        yield f"        {plural}: size = {len(rows)}"
-        for index, row in enumerate(rows, 1):
-            yield f"        {plural} [{index}]:"
-            yield from _fields(3, **dict(zip(keys, row, strict=True)))
+def formatted(alignment: Alignment, format: str, *, states: bool = False, keep_tiers: bool = False) -> str:
+    """A whole file. Only JSON says anything of a failure."""
+    layout = Layout(format, states, keep_tiers)
+    return (layout.heading if alignment.status == "ok" else "") + layout.body(alignment)
 
 
-def _filled(intervals: Iterable[Interval], duration: float) -> Iterator[Interval]:
-    """Praat wants no gaps."""
-    reached = 0.0
-    for start, end, text in intervals:
-        if start > reached:
-            yield reached, start, ""
-        yield start, end, text
-        reached = end
-    if reached < duration:
-        yield reached, duration, ""
+def save_alignment(
+    alignment: Alignment,
+    path: PathLike,
+    *,
+    format: str | None = None,
+    states: bool = False,
+    keep_tiers: bool = False,
+) -> None:
+    """Write a TextGrid, JSON, CTM, CSV, SRT or WebVTT file, as `format` or else the suffix says."""
+    refuse_to_replace_transcript(path, alignment.transcript.path if alignment.transcript else None)
+    format = output_format(path, format, list(SUFFIXES))
+    write_text(path, formatted(alignment, format, states=states, keep_tiers=keep_tiers))
 
 
-def _fields(depth: int, **values: object) -> Iterator[str]:
-    for name, value in values.items():
-        text = _quoted(value) if isinstance(value, str) else f"{value:.9f}".rstrip("0").rstrip(".")
-        yield f"{'    ' * depth}{name} = {text}"
+def refuse_to_replace_transcript(output: PathLike, transcript: PathLike | None) -> None:
+    with suppress(OSError, ValueError):
+        if transcript and Path(transcript).samefile(output):
+            cause = "this is the transcript, and the output would replace it; write the output elsewhere"
+            raise GraphcError(cause, transcript)
 
 
-def _quoted(text: str) -> str:
-    # Some readers look for headings even inside quotes. A no-break space hides one from them.
-    text = re.sub(r"(item|intervals|points) ?\[", "\\1\u00a0[", text) if "[" in text else text
-    return '"' + text.replace('"', '""') + '"'
+def _ctm(alignment: Alignment) -> str:
+    """Each speaker's words name their own channel."""
+    texts: list[str] = []
+    with in_order("ctm", texts.append) as write:
+        for share in alignment.speakers.values() or [alignment]:
+            write(Formatter("ctm")(share))
+    return "".join(texts)
+
+
+def _rows(alignment: Alignment) -> Iterator[list[object]]:
+    for number, word in enumerate(alignment.words, 1):
+        channel = word.channel or alignment.channel
+        place = [_cell(alignment.id), _cell(word.speaker or ""), channel, word.line, number]
+        about = [_cell(word.word), *_rounded(word.start, word.end, word.confidence)]
+        for phone in word.phones:
+            yield [*place, *about, _cell(phone.phone), *_rounded(phone.start, phone.end)]
+
+
+def _rounded(*numbers: float | None) -> list[str]:
+    return ["" if number is None else f"{number:.4f}" for number in numbers]
+
+
+def _cell(text: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula. An apostrophe makes it text."""
+    return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_SIGNS) else text
+
+
+def _csv(rows: Iterable[Sequence[object]]) -> str:
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
+    return text.getvalue()

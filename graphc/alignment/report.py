@@ -37,7 +37,8 @@ def report(passages: Passages, spans: list[Span]) -> Alignment:
 
 
 def _word(passages: Passages, position: int, spans: list[Span]) -> AlignedWord:
-    spelling, spoken = passages.script.words[position].spelling, " ".join(span.spoken for span in spans)
+    written = passages.script.words[position]
+    spelling, spoken = written.spelling, " ".join(span.spoken for span in spans)
     phones = tuple(_joined([phone for span in spans for phone in span.timed.phones], {GARBAGE}))
     score = sum(span.margin for span in spans) / sum(span.end - span.first for span in spans)
     gain = 1 + score / passages.graphs.tolerance.toll
@@ -50,6 +51,8 @@ def _word(passages: Passages, position: int, spans: list[Span]) -> AlignedWord:
         score=score,
         pronunciation=" ".join(phone.phone for phone in phones),
         spoken=None if spoken.casefold() == spelling.casefold() else spoken,
+        line=written.line,
+        span=written.span,
     )
 
 

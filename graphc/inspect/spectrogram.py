@@ -14,8 +14,9 @@ from decoder.audio.reading import audio_blocks
 from decoder.support.errors import GraphcError, log
 from decoder.support.files import PathLike, atomic_write
 from decoder.support.relay import held_warnings
-from graphc.alignment.formats import Interval, interval_tiers
 from graphc.alignment.result import Alignment
+from graphc.alignment.textgrid import interval_tiers
+from graphc.corpus.formats.lines import Interval
 
 Seconds = tuple[float, float]  # from and to
 

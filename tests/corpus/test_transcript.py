@@ -1,3 +1,5 @@
+from itertools import product
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -65,7 +67,21 @@ def test_words_lose_the_punctuation_around_them(english, text, spellings):
         ("555-123-4567", "five hundred fifty five one", "five five five one two three four five six seven"),
         ("VIII", "eight", "the eighth"),
         ("3,5", "three five", "three point five"),
-        ("example.com", "example com", "example dot com"),
+        ("3/14/2021", "march fourteenth twenty twenty one", "three fourteen twenty twenty one"),
+        ("14.03.2021", "march fourteenth", "the fourteenth of march two thousand and twenty one"),
+        ("3/4/05", "march fourth oh five", "the third of april two thousand five"),
+        ("1999-12-01", "december first nineteen ninety nine", "the first of december nineteen ninety nine"),
+        ("v2.0", "version two point oh", "v. two point zero"),
+        ("3.11.2", "three point eleven point two", "three dot eleven dot two"),
+        ("No.7", "number seven", "no seven"),
+        ("e.g.,", "e.g.", "for example"),
+        ("(example.org/help).", "example dot org slash help", "example dot o. r. g. forward slash help"),
+        ("https://www.example.com/", "w. w. w. dot example dot com", "example dot com"),
+        (
+            "ann_lee@example.net",
+            "ann underscore lee at example dot net",
+            "ann underscore lee at example dot net",
+        ),
     ],
 )
 def test_numbers_have_several_readings(english, text, usual, other):
@@ -96,6 +112,24 @@ def test_context_adds_readings(english):
     assert month.readings == (("May",),)
     assert ("the", "fifth") in day.readings
     assert name.readings == (("ZORP",), ("z.", "o.", "r.", "p."))
+
+
+@pytest.mark.parametrize(
+    ("text", "said", "is_reading"),
+    [
+        ("No. 7", "number seven", True),
+        ("No. Seven", "number seven", False),
+        ("see pp. 3", "see pages three", True),
+        ("14 March", "the fourteenth of march", True),
+        ("Sept. 3rd", "september the third", True),
+        ("Jan left", "january left", False),
+        ("market 3", "market third", False),
+        ("home.It rained", "home it rained", True),
+    ],
+)
+def test_neighbours_decide_how_a_word_may_be_read(english, text, said, is_reading):
+    ways = product(*(word.readings for word in read_transcript(text, english)))
+    assert (said in {" ".join(sum(way, ())).lower() for way in ways}) == is_reading
 
 
 def test_noises_are_marked(english):
