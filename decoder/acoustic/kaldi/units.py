@@ -74,9 +74,12 @@ def _side(phones: Inventory, matters: bool, outer: Position, inner: Position) ->
     pairs = [(Position.INTERNAL, inner), (outer, Position.SINGLE), (PAUSE, PAUSE)]  # within a word, across
     class_of, names, classes = {(0, 0): 0}, [_EDGE], np.empty((count, POSITIONS), np.int32)
     for phone, name in enumerate(phones.names):
-        for pair in pairs:
+        is_pause = numbers[phone, PAUSE] != numbers[phone, Position.SINGLE]
+        for pair in pairs[: 2 + is_pause]:
             classes[phone, pair] = class_of.setdefault(tuple(numbers[phone, pair].tolist()), len(class_of))
             names += [name] * (len(class_of) - len(names))
+        if not is_pause:
+            classes[phone, PAUSE] = classes[phone, Position.SINGLE]
     faces_outward = np.isin(np.arange(POSITIONS), (outer, Position.SINGLE, PAUSE))
     return _Axis(Side(classes, 0, tuple(names)), np.array(list(class_of)).T[faces_outward.astype(int)])
 
