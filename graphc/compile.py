@@ -46,7 +46,7 @@ class Stage:
 def compile_graph(
     source: Grammar | PathLike, *, report: Callable[[Stage], None] | None = None, **options: Any
 ) -> Graph:
-    """Compile a JSGF grammar, ARPA model, FSG or phrase list. `options` are those of `CompileOptions`."""
+    """Compile any source that `load_grammar` reads. `options` are those of `CompileOptions`."""
     chosen = CompileOptions(**options)
     target, stages = chosen.target(), Stages(report)
     grammar = chosen.grammar(source, target)

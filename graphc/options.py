@@ -29,7 +29,7 @@ class CompileOptions:
     """Each has a command-line flag of the same name. Weights left as None take the model's defaults."""
 
     # G
-    rules: Sequence[str] = ()  # the active JSGF rules; none means all the public ones
+    rules: Sequence[str] = ()  # the active rules; none means SRGS's root, or all the public ones
     import_path: Sequence[PathLike] = ()
     unroll: int | None = None  # how deep to follow embedded recursion
     lm_weight: float | None = None  # higher trusts the grammar more, and the audio less

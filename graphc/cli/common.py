@@ -39,9 +39,15 @@ def given(values: dict[str, Any]) -> dict[str, Any]:
 
 grammar_options = options(
     click.option(
-        "--rule", "rules", multiple=True, metavar="NAME", help="An active JSGF rule. [default: all public]"
+        "--rule",
+        "rules",
+        multiple=True,
+        metavar="NAME",
+        help="An active rule. [default: SRGS's root, or all public]",
     ),
-    click.option("--import-path", multiple=True, metavar="DIR", help="Where else to look for JSGF imports."),
+    click.option(
+        "--import-path", multiple=True, metavar="DIR", help="Where else to look for imported grammars."
+    ),
     click.option(
         "--unroll", type=click.IntRange(0), metavar="DEPTH", help="Follow embedded recursion this deep."
     ),

@@ -14,7 +14,8 @@ from graphc.cli.common import compile_options, files_among, given, refuse_to_rep
 def command(source: str, output: str, **options: Any) -> None:
     """Compile a grammar or language model into a graph file.
 
-    SOURCE is a JSGF grammar, an ARPA model, a Sphinx FSG, a phrase list, or the word phone-loop.
+    SOURCE is a JSGF or SRGS grammar, an ARPA model, a Sphinx FSG, an OpenFst acceptor, a phrase list
+    (plain or JSON), or the word phone-loop.
     """
     from graphc.compile import compile_graph
 

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import soundfile
 
 from graphc import (
     GraphcError,
@@ -16,6 +17,7 @@ from graphc import (
     parse_grammar,
     phrase_list,
 )
+from graphc.options import CompileOptions
 
 HEAT = [f"set the temperature to {n} degrees" for n in (20, 21, 31)]
 LETTERS = ["<blank>", "|", *"abcdefghijklmnopqrstuvwxyz'"]
@@ -53,6 +55,18 @@ def test_a_number_is_heard_and_comes_back_as_one_written_word(root):
         assert (result.words[4].start, result.words[4].end) == pytest.approx(times, abs=0.04)
         assert {alternative.text for alternative in result.nbest} <= set(HEAT)
     assert [(tag.tag, tag.text) for tag in result.tags] == [("to", "21")]
+
+
+def test_a_number_may_have_a_pause_in_it(root):
+    samples, rate = soundfile.read(root / "examples/temperature.wav", dtype="int16")
+    cut, hush = int(1.89 * rate), np.random.default_rng(0).normal(0, 8, rate // 2).astype(np.int16)
+    for recognizer in searches(phrase_list(HEAT)):
+        number = recognizer.decode(np.concatenate([samples[:cut], hush, samples[cut:]])).words[4]
+        assert (number.word, number.start, number.end) == (
+            "21",
+            pytest.approx(1.44, abs=0.05),
+            pytest.approx(2.64, abs=0.05),
+        )
 
 
 READINGS = {
@@ -93,8 +107,6 @@ def test_word_pieces_say_a_reading_and_digits_still_spell():
 
 
 def phones_of(word, lexicon, **options):
-    from graphc.options import CompileOptions
-
     chosen = CompileOptions(lexicon=lexicon, **options)
     return [
         " ".join(each.phones) for each in chosen.pronouncer(chosen.target()).of_grammar(phrase_list(word))[1]
