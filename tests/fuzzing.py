@@ -30,7 +30,7 @@ from unittest import mock
 
 import numpy as np
 import soundfile
-from acoustic import kaldi_fuzzing, onnx_fuzzing, sphinx_fuzzing
+from acoustic import chain_fuzzing, kaldi_fuzzing, onnx_fuzzing, sphinx_fuzzing
 from acoustic.steps import features_of
 from audio import media_fuzzing
 from fst import fst_fuzzing
@@ -432,6 +432,7 @@ TARGETS = {kind: grammar_target(kind) for kind in GRAMMARS} | {
         *media_fuzzing.targets(overwritten, text_file),
         *onnx_fuzzing.targets(mutated, overwritten),
         *kaldi_fuzzing.targets(mutated, overwritten, replace_a_value),
+        *chain_fuzzing.targets(mutated, overwritten),
         *fst_fuzzing.targets(overwritten),
         *grammar_fuzzing.targets(text_file, overwritten),
         *sphinx_fuzzing.targets(mutated),

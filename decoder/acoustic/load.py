@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from decoder.acoustic.gaussian.model import read_model_file
+from decoder.acoustic.kaldi.chain.layout import is_chain_folder
 from decoder.acoustic.kaldi.gaussians.folder import is_gaussian_folder, read_gaussian_folder
 from decoder.acoustic.kaldi.gaussians.model import KaldiGaussianModel
 from decoder.acoustic.model import AcousticModel
@@ -26,6 +27,7 @@ _DEFAULT_MODEL_TUNING = {"transition_scale": 3.0}  # chosen on the training spee
 _KINDS: tuple[tuple[Callable[[Path], object], Callable[[Path], AcousticModel]], ...] = (
     (network_files, lambda folder: read_onnx_model(folder, network_files(folder))),
     (is_sphinx_folder, read_folder),
+    (is_chain_folder, lambda folder: _read_chain_folder(folder)),
     (is_gaussian_folder, read_gaussian_folder),
 )
 _OTHER_MODELS = ("*.safetensors", "*.pt", "*.pth", "*.ckpt", "*.bin", "*.gguf", "*.tflite", "*.h5", "hmmdefs")
@@ -82,6 +84,12 @@ def _load_folder(folder: Path) -> AcousticModel:
         for other in sorted(folder.glob(pattern)):
             refuse_foreign_file(other)
     raise GraphcError(f"this is not {_EXPECTED}: it has no mdef, final.mdl or .onnx file", folder)
+
+
+def _read_chain_folder(folder: Path) -> AcousticModel:
+    from decoder.acoustic.kaldi.chain.folder import read_chain_folder  # it imports Numba
+
+    return read_chain_folder(folder)
 
 
 def _load_zip(path: Path) -> AcousticModel:

@@ -18,6 +18,7 @@ import numpy as np
 from decoder.acoustic.defaults import Defaults
 from decoder.acoustic.listener import Analyser, Listener, Loudness
 from decoder.acoustic.units import Units
+from decoder.acoustic.word_list import WordList
 from decoder.audio.clip import Clip
 from decoder.audio.reading import audio_blocks
 from decoder.graph.columns import take_columns
@@ -58,8 +59,8 @@ class AcousticModel(ABC):
     def defaults(self) -> Defaults:
         """Weights, beams and thresholds that suit its scores. Their `tuning` also gives its frame rate."""
 
-    def dictionary(self) -> str | None:
-        """The text of the pronouncing dictionary that came with it, if any did."""
+    def dictionary(self) -> WordList | str | None:
+        """The pronouncing dictionary that came with it, if any did: as arrays, or as the text of a file."""
         return None
 
     @property

@@ -8,12 +8,13 @@ from graphc.cli.common import choice
 @click.command()
 @click.argument("path", metavar="GRAPH|MODEL")
 @click.option("--format", type=choice("text", "json"), default="text", show_default=True)
-def command(path: str, format: str) -> None:
+@click.option("--word", "words", multiple=True, help="Show only how the model says this word.")
+def command(path: str, format: str, words: tuple[str, ...]) -> None:
     """Describe a graph or an acoustic model.
 
-    MODEL is a model file, a Sphinx folder, or en-us.
+    MODEL is anything that --model takes.
     """
     from graphc.inspect.facts import as_text, info
 
-    facts = info(path)
+    facts = info(path, words=words)
     click.echo(json.dumps(facts, ensure_ascii=False) if format == "json" else as_text(facts))

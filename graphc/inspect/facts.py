@@ -1,6 +1,6 @@
 """What a graph or a model holds, as plain data and as text."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +21,13 @@ _MOST_LISTED = 60
 _KEY_WIDTH = 24
 
 
-def info(source: Graph | AcousticModel | PathLike) -> dict[str, Any]:
-    """Facts fit for JSON about a graph or a model, or its file, folder or zip, or "en-us"."""
+def info(source: Graph | AcousticModel | PathLike, *, words: Sequence[str] = ()) -> dict[str, Any]:
+    """Facts fit for JSON about a graph or a model, or its file, folder or zip, or "en-us".
+
+    With `words`, it gives only how the model says those, in its own phones.
+    """
+    if words:
+        return {"pronunciations": _pronunciations(source, [words] if isinstance(words, str) else words)}
     if isinstance(source, Graph):
         return {"type": "graph", **_of_graph(source)}
     if isinstance(source, AcousticModel):
@@ -38,6 +43,23 @@ def info(source: Graph | AcousticModel | PathLike) -> dict[str, Any]:
     facts = info(load_model(path) if is_model else load_graph(path))
     with read_archive(path, kind, MODEL_VERSION if is_model else GRAPH_VERSION) as archive:
         return {"type": kind, "format_version": archive.version, "bytes": path.stat().st_size} | facts
+
+
+def _pronunciations(source: Graph | AcousticModel | PathLike, words: Sequence[str]) -> dict[str, list[str]]:
+    """Each word's, likeliest first."""
+    from graphc.lexicon.unknown import unknown_words_error
+    from graphc.options import CompileOptions
+
+    if isinstance(source, Graph) or (
+        not isinstance(source, AcousticModel) and archive_kind(source) == "graph"
+    ):
+        raise GraphcError("a graph keeps no lexicon; ask its model how words are said")
+    options = CompileOptions(model=source)
+    pronouncer = options.pronouncer(options.target())
+    found = {word: sorted(pronouncer.lookup(word), key=lambda each: -each.probability) for word in words}
+    if unknown := [word for word in words if not found[word]]:
+        raise unknown_words_error(unknown, pronouncer.lexicon, {})
+    return {word: [" ".join(each.phones) for each in variants] for word, variants in found.items()}
 
 
 def _of_graph(graph: Graph) -> dict[str, Any]:
@@ -85,6 +107,8 @@ def _of_model(model: AcousticModel) -> dict[str, Any]:
 
 def as_text(facts: Mapping[str, Any]) -> str:
     """The result of `info`, one fact a line."""
+    if said := facts.get("pronunciations"):  # as lines of a dictionary
+        return "\n".join(f"{word} {phones}" for word, variants in said.items() for phones in variants)
     return "\n".join(_lines(facts, ""))
 
 

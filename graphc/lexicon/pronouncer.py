@@ -7,11 +7,13 @@ from typing import Any
 
 from decoder.acoustic.ctc import CtcUnits, piece_mark
 from decoder.acoustic.units import Units
-from decoder.support.errors import log
+from decoder.acoustic.word_list import WordList
+from decoder.support.errors import GraphcError, log
 from decoder.support.messages import some
 from graphc.grammar.grammar import Grammar
 from graphc.grammar.phrases import PHONE_LOOP
-from graphc.lexicon.dictionary import Dictionary
+from graphc.lexicon import arpabet
+from graphc.lexicon.dictionary import Dictionary, ListedDictionary
 from graphc.lexicon.lexicon import DEFAULT_LEXICON, Lexicon, LexiconSources, Probabilities, load_lexicon
 from graphc.lexicon.pieces import PieceSpeller
 from graphc.lexicon.pronunciation import Pronunciation
@@ -19,6 +21,7 @@ from graphc.lexicon.spelling import is_markup, spell
 from graphc.lexicon.unknown import Guess, describe_guesses, unknown_words_error
 from graphc.lexicon.written import Joiner, has_figures, is_english, parts_of, words_before
 
+_OWN = "the model's lexicon"
 _PLAIN_WORD = re.compile(r"[^\W\d][\w'.-]*")  # one that a dictionary line can hold as a phone
 _MOST_PHONES = 1000  # more tokens than this are the letters of many languages, even if the IPA's are there
 
@@ -30,7 +33,7 @@ _WORDS_SAMPLED = 500
 
 
 class Pronouncer:
-    """With no `sources`, it uses the model's own dictionary, if `own_dictionary` gives one, or else en-us."""
+    """Words that `sources` lack come from the model's `own_dictionary`. With neither, it uses en-us."""
 
     def __init__(
         self,
@@ -38,7 +41,7 @@ class Pronouncer:
         sources: LexiconSources = (),
         probabilities: Probabilities = "best",
         g2p: bool = False,
-        own_dictionary: Callable[[], str | None] | None = None,
+        own_dictionary: Callable[[], WordList | str | None] | None = None,
     ) -> None:
         self.units, self.g2p = units, g2p
         self._sources, self._probabilities, self._own_dictionary = sources, probabilities, own_dictionary
@@ -47,16 +50,32 @@ class Pronouncer:
     @cached_property
     def lexicon(self) -> Lexicon:
         """In the units' own phones. Whole words and letters need no dictionary, and get an empty one."""
-        sources, phones = self._sources, self.units.phones
-        if isinstance(sources, Lexicon):
-            return sources.fitted_to(phones)
-        if self.units.context == "word":
+        phones, sources = self.units.phones, self._sources
+        if self.units.context == "word" and not isinstance(sources, Lexicon):
             return Lexicon.from_dict({word: [word] for word in phones if _PLAIN_WORD.fullmatch(word)})
-        if not sources and self._own_dictionary and (text := self._own_dictionary()):
-            return Lexicon([Dictionary("the model's lexicon", text)], self._probabilities).fitted_to(phones)
-        if not sources and self._spells:
-            return Lexicon.from_dict({})
-        return load_lexicon(sources or DEFAULT_LEXICON, probabilities=self._probabilities).fitted_to(phones)
+        if isinstance(sources, Lexicon):
+            given = sources
+        else:
+            given = (
+                load_lexicon(sources, probabilities=self._probabilities)
+                if sources
+                else Lexicon([], self._probabilities)
+            )
+        if own := self._own_dictionary and self._own_dictionary():
+            backing = Dictionary(_OWN, own) if isinstance(own, str) else ListedDictionary(_OWN, own)
+            return given.backed_by(backing).fitted_to(phones)
+        return given.fitted_to(phones) if sources or self._spells else self._english()
+
+    def _english(self) -> Lexicon:
+        lexicon = load_lexicon(DEFAULT_LEXICON, probabilities=self._probabilities).fitted_to(
+            self.units.phones
+        )
+        if not lexicon.fit(Pronunciation((phone,)) for phone in arpabet.PHONES):
+            raise GraphcError(
+                "this model has no lexicon of its own, and its phones are not English ones; give a "
+                f"dictionary with --lexicon, spelled in its phones: {some(self.units.phones, 60, ' ')}"
+            )
+        return lexicon
 
     @cached_property
     def _spells(self) -> bool:
