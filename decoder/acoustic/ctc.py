@@ -33,6 +33,8 @@ WORD_START, CONTINUATION = "▁", "##"  # the marks of sentencepiece and of Word
 
 _MAY_END_IN_BLANKS, _MUST_END_IN_BLANKS, _ONLY_BLANKS = range(3)  # topologies
 _LARGEST_PIECE_MODEL = 32 << 20
+_MOST_PHONES = 1000  # more tokens than this are the letters of many languages, even if the IPA's are there
+_LM_WEIGHT_FOR_PHONES = 1.2  # chosen on the training speech of LibriSpeech
 
 CTC_DEFAULTS = Defaults(
     tuning=Tuning(lm_weight=0.8, silence="required", beam=18.0, frame_rate=50.0),
@@ -57,12 +59,17 @@ class CtcMatrixModel(MatrixModel):
 
     @property
     def defaults(self) -> Defaults:
-        return CTC_DEFAULTS
+        return ctc_defaults(self.units.phones)
 
     @property
     def pdf_names(self) -> tuple[str, ...]:
         """The columns are the tokens, which a graph records anyway."""
         return ()
+
+
+def ctc_defaults(tokens: Sequence[str], frame_rate: float = CTC_DEFAULTS.tuning.frame_rate) -> Defaults:
+    weight = _LM_WEIGHT_FOR_PHONES if are_phones(tokens) else CTC_DEFAULTS.tuning.lm_weight
+    return replace(CTC_DEFAULTS, tuning=replace(CTC_DEFAULTS.tuning, lm_weight=weight, frame_rate=frame_rate))
 
 
 def ctc_units(
@@ -144,6 +151,13 @@ def columns_of(listed: Sequence[str]) -> tuple[str, ...]:
 
 def named_blank(tokens: Sequence[str]) -> str | None:
     return _first_known(PLAIN_BLANKS + BORROWED_BLANKS, tokens)
+
+
+def are_phones(tokens: Sequence[str]) -> bool:
+    """Whether the tokens are of ARPAbet or the IPA, and not letters or pieces of words."""
+    bare = {token.rstrip("012") for token in tokens}
+    has_phones = {"AH", "NG", "DH"} <= bare or not bare.isdisjoint("ɪʃɹ")
+    return has_phones and len(bare) <= _MOST_PHONES and not piece_mark(tokens)
 
 
 def piece_mark(tokens: Sequence[str]) -> str | None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from decoder.acoustic.ctc import CTC_DEFAULTS
+from decoder.acoustic.ctc import ctc_defaults
 from decoder.acoustic.ctc_scores import gathered, unspoken_columns, with_one_blank
 from decoder.acoustic.defaults import Defaults
 from decoder.acoustic.listener import Analyser, Loudness
@@ -23,7 +23,7 @@ class OnnxModel(AcousticModel):
 
     @cached_property
     def defaults(self) -> Defaults:
-        return replace(CTC_DEFAULTS, tuning=replace(CTC_DEFAULTS.tuning, frame_rate=self.ear.frame_rate))
+        return ctc_defaults(self.units.phones, self.ear.frame_rate)
 
     def dictionary(self) -> str | None:
         return self.own_dictionary

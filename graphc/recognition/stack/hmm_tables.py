@@ -12,9 +12,10 @@ from decoder.acoustic.units import Position, Units
 from decoder.search.stack.tree import ANY_LEFT, EDGE, HMM, NO_HMM, ROOT, SYMBOL, TRANSITION, Pools
 from graphc.context.expand import classes_of, look_up, minds_left, opening_symbol
 from graphc.lexicon.alphabet import symbol
-from graphc.topology.hmms import choose_hmms
+from graphc.topology.hmms import Hmms, choose_hmms
 
 _CHAIN = [(0, 0), (0, 1), (1, 1), (1, 2), (2, 2), (2, -1), (-1, 0)]  # -1 is the outside
+_CELLS_AT_ONCE = 1 << 21
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +38,7 @@ def hmm_tables(nodes: np.ndarray, units: Units) -> HmmTables:
     own, parent = nodes["symbol"], nodes["parent"]
     node_left = np.where(parent == ROOT, ANY_LEFT, symbols["as_left"][own[parent]])
     needed = _contexts(nodes, node_left, symbols, units)
-    left, centre, right = np.nonzero(needed)
-    chosen = choose_hmms(look_up(units, left, centre, _stand_ins(units)[right]), units)
-    triphones = np.full(needed.shape, NO_HMM, np.int32)
-    triphones[needed] = chosen.unit_of[1:]
+    chosen, triphones = _choose(needed, units)
 
     templates = chosen.templates
     used = templates.label > 0
@@ -70,6 +68,30 @@ def hmm_tables(nodes: np.ndarray, units: Units) -> HmmTables:
         pools=bounds.pools(),
         pdfs=pdfs,
     )
+
+
+def _choose(needed: np.ndarray, units: Units) -> tuple[Hmms, np.ndarray]:
+    """The units, and which of them serves each needed context.
+
+    Thousands of word pieces have millions of contexts. So one context stands for all those of a symbol that
+    have the same HMM, and they are sorted out a few symbols at a time.
+    """
+    stand_ins, step = _stand_ins(units), max(1, _CELLS_AT_ONCE // needed[:, 0].size)
+    blocks = [np.s_[:, first : first + step] for first in range(0, needed.shape[1], step)]
+    triphones, examples, count = np.full(needed.shape, NO_HMM, np.int32), [], 0
+    for block in blocks:
+        left, centre, right = np.nonzero(needed[block])
+        context = np.array([left, centre + block[1].start, stand_ins[right]])
+        kind = look_up(units, *context).hmm.astype(np.int64) * step + centre
+        kind = kind * len(stand_ins) + right * units.straddles
+        _, first, example = np.unique(kind, return_index=True, return_inverse=True)
+        triphones[block][needed[block]] = count + example
+        examples.append(context[:, first])
+        count += len(first)
+    chosen = choose_hmms(look_up(units, *np.hstack(examples)), units)
+    for block in blocks:
+        triphones[block][needed[block]] = chosen.unit_of[1 + triphones[block][needed[block]]]
+    return chosen, triphones
 
 
 def _symbols(units: Units) -> np.ndarray:
