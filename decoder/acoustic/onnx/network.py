@@ -47,14 +47,13 @@ class Network:
     def __init__(self, outline: Outline, files: list[bytes] | None = None) -> None:
         self.outline, self._files = outline, files
         self._session = self._open()
-        self._inputs = {each.name: each for each in self._session.get_inputs()}
         self._output = scores_output(outline) or outline.outputs[0]
-        if odd := [
-            name for name in outline.inputs if getattr(self._inputs.get(name), "type", "") not in _TYPES
-        ]:
-            raise GraphcError(f"the network's input {odd[0]!r} is no array of numbers", outline.path)
-        # For each axis of the input but the batch, its size if that is fixed.
-        shape = self._inputs[signals(outline)[0]].shape
+        try:
+            self._inputs = {each.name: (_TYPES[each.type], each.shape) for each in self._session.get_inputs()}
+            shape, *_ = (self._inputs[name][1] for name in (*signals(outline), *outline.inputs))
+        except (KeyError, UnicodeError):
+            raise GraphcError("the network's inputs are damaged, or no arrays of numbers", outline.path) from None
+        # For each axis of the signal but the batch, its size if that is fixed.
         self.shape = tuple(size if isinstance(size, int) and size > 0 else None for size in shape[1:])
 
     def __reduce__(self) -> tuple[type["Network"], tuple[Outline, list[bytes]]]:
@@ -73,14 +72,14 @@ class Network:
         """The output for a batch of one. Time is the first axis of `signal`."""
         feeds: dict[str, np.ndarray] = {}
         for name in self.outline.inputs:
-            wanted = self._inputs[name]
+            dtype, shape = self._inputs[name]
             if is_length(name):
-                value = np.full([1] * len(wanted.shape), len(signal))
+                value = np.full([1] * len(shape), len(signal))
             elif is_mask(name):
                 value = np.ones((1, len(signal)))
             else:
                 value = (signal.T if time_last else signal)[None]
-            feeds[name] = np.array(value, _TYPES[wanted.type], order="C")
+            feeds[name] = np.array(value, dtype, order="C")
         try:
             return np.asarray(self._session.run([self._output], feeds)[0])
         except Exception as error:  # onnxruntime's errors share no other class
