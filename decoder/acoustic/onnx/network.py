@@ -52,7 +52,9 @@ class Network:
             self._inputs = {each.name: (_TYPES[each.type], each.shape) for each in self._session.get_inputs()}
             shape, *_ = (self._inputs[name][1] for name in (*signals(outline), *outline.inputs))
         except (KeyError, UnicodeError):
-            raise GraphcError("the network's inputs are damaged, or no arrays of numbers", outline.path) from None
+            raise GraphcError(
+                "the network's inputs are damaged, or no arrays of numbers", outline.path
+            ) from None
         # For each axis of the signal but the batch, its size if that is fixed.
         self.shape = tuple(size if isinstance(size, int) and size > 0 else None for size in shape[1:])
 
