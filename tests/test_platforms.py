@@ -138,6 +138,15 @@ def test_libsndfile_is_given_no_descriptor_on_windows(root, monkeypatch):
     np.testing.assert_array_equal(read_audio(root / "examples/fan.wav", 16000).samples, usual)
 
 
+def test_a_system_without_graphvizs_libraries_is_told_what_to_install(
+    run_graphc, root, tmp_path, monkeypatch
+):
+    monkeypatch.setitem(sys.modules, "pygraphviz", None)
+    status, _, message = run_graphc("draw", root / "grammars/digits.gram", "-o", tmp_path / "x.svg")
+    assert (status, "apt install libglib2.0-0" in message) == (2, True)
+    assert run_graphc("draw", root / "grammars/digits.gram", "-o", tmp_path / "x.dot")[0] == 0
+
+
 def test_commands_need_neither_posix_calls_nor_a_utf8_locale(root, tmp_path):
     (tmp_path / "x.gram").write_text("#JSGF V1.0;\npublic <s> = switch off the fän;", "utf-8")
     (tmp_path / "x.dict").write_text("switch S W IH CH\noff AO F\nthe DH AH\nfän F AE N\n", "utf-8")

@@ -25,7 +25,8 @@ unpack_python() {
   mkdir -p "$work/apt/lists/partial" "$work/apt/archives/partial"
   touch "$work/apt/status"
   arm_apt update
-  arm_apt install --yes --download-only --no-install-recommends python3 libstdc++6
+  arm_apt install --yes --download-only --no-install-recommends python3 libstdc++6 \
+    libglib2.0-0 libxext6 libxrender1  # for drawing
   for package in "$work"/apt/archives/*.deb; do dpkg-deb --extract "$package" "$root"; done
   [ -e "$root/lib" ] || ln -s usr/lib "$root/lib"
   touch "$root/unpacked"

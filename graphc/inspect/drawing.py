@@ -48,8 +48,13 @@ class Drawing:
     def render(self, format: str = "svg") -> bytes:
         if _checked_format(format) == "dot":
             return self.dot.encode()
-        import pygraphviz
-
+        try:
+            import pygraphviz
+        except ImportError as error:  # its Linux wheel counts on libraries that small systems leave out
+            raise GraphcError(
+                f"Graphviz cannot be loaded ({error}); on Debian or Ubuntu, run "
+                "`apt install libglib2.0-0 libxext6 libxrender1 libexpat1`, or draw to a .dot file instead"
+            ) from None
         with _without_font_warnings():
             return pygraphviz.AGraph(string=self.dot).draw(format=format, prog="dot")
 
