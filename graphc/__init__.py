@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from graphc.adaptation.supervised import adapt
     from graphc.adaptation.unsupervised import decode_adapted
     from graphc.alignment.aligner import Aligner
+    from graphc.alignment.formats import save_alignment
     from graphc.alignment.result import Alignment
     from graphc.compile import compile_graph
     from graphc.corpus.error_rate import error_rate
@@ -99,6 +100,7 @@ __all__ = [
     "match",
     "parse_grammar",
     "phrase_list",
+    "save_alignment",
     "save_lattice",
     "train",
     "word_loop",

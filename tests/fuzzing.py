@@ -32,6 +32,7 @@ import numpy as np
 import soundfile
 from acoustic import chain_fuzzing, kaldi_fuzzing, onnx_fuzzing, sphinx_fuzzing
 from acoustic.steps import features_of
+from alignment import transcript_fuzzing
 from audio import media_fuzzing
 from fst import fst_fuzzing
 from grammar import grammar_fuzzing
@@ -436,6 +437,7 @@ TARGETS = {kind: grammar_target(kind) for kind in GRAMMARS} | {
         *fst_fuzzing.targets(overwritten),
         *grammar_fuzzing.targets(text_file, overwritten),
         *sphinx_fuzzing.targets(mutated),
+        *transcript_fuzzing.targets(text_file),
     )
 }
 

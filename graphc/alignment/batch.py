@@ -8,14 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import IO
 
-from decoder.audio.clip import Clip
 from decoder.recognition.formats import Write, in_order
-from decoder.recognition.placing import placed
-from decoder.support.errors import GraphcError, check_choice, log
+from decoder.support.errors import GraphcError, log
 from decoder.support.files import PathLike
 from decoder.support.messages import counted, some
 from graphc.adaptation.voices import Voice
-from graphc.alignment.formats import SUFFIXES, formatted
+from graphc.alignment.formats import FOR_MANY, SUFFIXES, Layout
 from graphc.alignment.journal import OutputFolder, Receipt, digest_of_audio, digest_of_text
 from graphc.alignment.result import Alignment, Flag, warn_of_flags
 from graphc.alignment.speakers import Speaker, by_speaker, sample_of
@@ -31,9 +29,10 @@ class Summary:
 
     aligned: tuple[str, ...]
     up_to_date: tuple[str, ...]  # aligned by an earlier run
-    failed: Mapping[str, str]  # with the reasons
+    failed: Mapping[str, str]  # with the reasons; if only some intervals failed, the others are written
     flagged: tuple[str, ...]  # of those that did not fail
     guessed: tuple[Guess, ...]
+    written: tuple[str, ...] = ()  # by this run, wholly or in part
 
     def __str__(self) -> str:
         counts = {"aligned": self.aligned, "already up to date": self.up_to_date, "failed": self.failed}
@@ -63,11 +62,10 @@ _Task = tuple[Utterance, Receipt | GraphcError | None]
 class Job:
     """What the workers share."""
 
-    align: Callable[[Clip, str, Voice | None, Callable[[], None]], Alignment]
+    align: Callable[[Utterance, Voice | None, Callable[[], None]], Alignment]
     learn: Callable[[Sequence[Utterance], Callable[[], None]], Voice | None] | None  # if the model needs it
     settings: str  # a digest
-    format: str
-    states: bool
+    layout: Layout
     abandoned: bool = field(default=False, init=False)
 
     def check_in(self) -> None:
@@ -93,43 +91,45 @@ class Job:
         (utterance, earlier), speaker = task
         if isinstance(earlier, GraphcError):
             return self.failure(utterance.id, earlier)
-        audio, stamp = utterance.audio, self._stamp(utterance, speaker)
+        stamp = self._stamp(utterance, speaker)
         if earlier and earlier.stamp == stamp:
             return _Outcome(utterance.id, receipt=earlier)
         try:
-            alignment = placed(
-                self.align(audio, utterance.text, speaker.voice, self.check_in), audio, utterance.id
-            )
+            alignment = self.align(utterance, speaker.voice, self.check_in)
         except GraphcError as error:
             return self.failure(utterance.id, error)
-        text = formatted(alignment, self.format, states=self.states)
+        text = self.layout.file(alignment)
         guessed = {guess.word: guess.pronunciation for guess in alignment.guessed}
+        stamp = "" if alignment.failures else stamp  # never up to date, so that every run reports them
         receipt = Receipt(stamp, digest_of_text(text), bool(alignment.flags), guessed)
-        return _Outcome(utterance.id, text, receipt, alignment.flags)
+        message = f"{alignment.message}; the others are written" if alignment.failures else ""
+        return _Outcome(utterance.id, text, receipt, alignment.flags, message)
 
     def _stamp(self, utterance: Utterance, speaker: Speaker) -> str:
         audio = utterance.audio
-        inputs = [self.settings, self.format, self.states, utterance.text, digest_of_audio(audio)]
+        inputs = [self.settings, self.layout, utterance.text, digest_of_audio(audio)]
         inputs += [audio.channel, audio.sample_rate, audio.start, audio.end, audio.recording, speaker.digest]
         return digest_of_text(ascii(inputs))
 
     def failure(self, id: str, error: GraphcError) -> _Outcome:
-        text = formatted(Alignment(id, "error", message=str(error)), self.format)
+        text = self.layout.file(Alignment(id, "error", message=str(error)))
         return _Outcome(id, text, message=str(error))
 
 
 def align_corpus(
     job: Job, corpus: Corpus, output: PathLike | IO[str], workers: Workers, overwrite: bool = False
 ) -> Summary:
-    check_choice("format", job.format, SUFFIXES)
+    format, heading = job.layout.format, job.layout.heading
     if isinstance(output, str | os.PathLike):
-        return _align_into(OutputFolder(Path(output), SUFFIXES[job.format], overwrite), job, corpus, workers)
-    if job.format == "textgrid":
+        return _align_into(OutputFolder(Path(output), SUFFIXES[format], overwrite), job, corpus, workers)
+    if format not in FOR_MANY:
+        kind = "a TextGrid" if format == "textgrid" else "a file of subtitles"
         raise GraphcError(
-            "a TextGrid holds one recording; give a folder with -o, or use --format json or ctm"
+            f"{kind} holds one recording; give a folder with -o, or use --format json, ctm or csv"
         )
-    with in_order(job.format, partial(print, end="", file=output, flush=True)) as write:
-        return _align_into(write, job, corpus, workers)
+    with in_order(format, partial(print, end="", file=output, flush=True)) as write:
+        write(heading)
+        return _align_into(lambda text: write(text.removeprefix(heading)), job, corpus, workers)
 
 
 def _align_into(destination: OutputFolder | Write, job: Job, corpus: Corpus, workers: Workers) -> Summary:
@@ -154,7 +154,7 @@ def _tasks(
     """Speakers are met a little ahead of their first utterances, so results come from the start."""
 
     def task(each: Utterance) -> _Task:
-        earlier = (folder.intact(each.id) or folder.obstacle(each.id)) if folder else None
+        earlier = (folder.intact(each.id) or folder.obstacle(each.id, each.transcript)) if folder else None
         return replace(each, audio=workers.reachable(each.audio)), earlier
 
     groups = by_speaker(utterances) if job.learn else {}
@@ -168,7 +168,7 @@ def _tasks(
 def _deliver(outcome: _Outcome, destination: OutputFolder | Write) -> _Outcome:
     """Returns the outcome without its text, which is too much to keep for a whole corpus."""
     warn_of_flags(outcome.id, outcome.flags)
-    if outcome.receipt is None:
+    if outcome.message:
         log.error("%s: %s", outcome.id, outcome.message)
     if not isinstance(destination, OutputFolder):
         destination(outcome.text or "")
@@ -183,9 +183,12 @@ def _summary(outcomes: list[_Outcome]) -> Summary:
     receipts = {outcome.id: outcome.receipt for outcome in outcomes if outcome.receipt}
     guessed = {word: phones for receipt in receipts.values() for word, phones in receipt.guessed.items()}
     return Summary(
-        aligned=tuple(each.id for each in outcomes if each.receipt and each.text is not None),
+        aligned=tuple(each.id for each in outcomes if not each.message and each.text is not None),
         up_to_date=tuple(each.id for each in outcomes if each.text is None),
-        failed={each.id: each.message for each in outcomes if not each.receipt},
-        flagged=tuple(id for id, receipt in receipts.items() if receipt.flagged),
+        failed={each.id: each.message for each in outcomes if each.message},
+        flagged=tuple(
+            each.id for each in outcomes if each.receipt and each.receipt.flagged and not each.message
+        ),
         guessed=tuple(Guess(*item) for item in sorted(guessed.items())),
+        written=tuple(each.id for each in outcomes if each.receipt and each.text is not None),
     )

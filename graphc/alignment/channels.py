@@ -11,21 +11,24 @@ from decoder.support.relay import held_warnings
 _RATE, _FRAME = 8000, 400  # samples
 _LOUD = 1e-2  # of the power of a channel's loudest frames
 _LEAD = 4.0  # times the power of any other channel
-_LEAST_SHARE = 0.15  # of a channel's loud frames, in which it has that lead
+_LEAST_SHARE = 0.2  # of its loud frames, in which some channel has that lead
+_LEAST_RANGE = 10.0  # of power; hiss and hum vary less than speech
 
 
 def are_separate(clip: Clip, count: int) -> bool:
-    """Each must often be much the loudest. Levels are relative, as one microphone may be turned up."""
+    """All hold speech, and one is often much the loudest. Levels are relative, as one may be turned up."""
     with held_warnings():  # aligning gives them
-        powers = [_powers(replace(clip, channel=channel)) for channel in range(1, count + 1)]
-    if not (length := min(map(len, powers))):
+        powers = np.array([_powers(replace(clip, channel=channel)) for channel in range(1, count + 1)])
+    if not powers.size:
         return False
-    levels = np.array([each[:length] / (np.percentile(each, 99.5) + 1e-9) for each in powers])
-    for index, own in enumerate(levels):
-        others, loud = np.delete(levels, index, axis=0).max(axis=0), own > _LOUD
-        if np.count_nonzero(loud & (own > _LEAD * others)) <= _LEAST_SHARE * np.count_nonzero(loud):
-            return False
-    return True
+    floors, peaks = np.percentile(powers, [5, 99.5], axis=1)
+    if (peaks <= _LEAST_RANGE * floors).any():
+        return False
+    levels = powers / peaks[:, None]
+    return any(
+        np.mean((own > _LEAD * np.delete(levels, index, axis=0).max(axis=0))[own > _LOUD]) >= _LEAST_SHARE
+        for index, own in enumerate(levels)
+    )
 
 
 def _powers(clip: Clip) -> np.ndarray:

@@ -3,14 +3,13 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 from decoder.recognition.formats import Formatter, in_order
 from decoder.support.errors import GraphcError, check_choice
 from decoder.support.files import PathLike, write_text
 from decoder.support.suffixes import output_format
+from graphc.alignment.journal import transcript_in_the_way
 from graphc.alignment.result import Alignment
 from graphc.alignment.subtitles import as_subtitles
 from graphc.alignment.textgrid import as_textgrid
@@ -40,7 +39,8 @@ class Layout:
         """What a file begins with, however many recordings it holds."""
         return _csv([_COLUMNS.split()]) if self.format == "csv" else ""
 
-    def body(self, alignment: Alignment) -> str:
+    def file(self, alignment: Alignment) -> str:
+        """Only JSON says anything of a failure."""
         if self.format == "json":
             return Formatter("json")(alignment)
         if alignment.status != "ok":
@@ -49,13 +49,11 @@ class Layout:
             return as_textgrid(alignment, self.states, self.keep_tiers)
         if self.format in ("srt", "vtt"):
             return as_subtitles(alignment, self.format)
-        return _csv(_rows(alignment)) if self.format == "csv" else _ctm(alignment)
+        return self.heading + _csv(_rows(alignment)) if self.format == "csv" else _ctm(alignment)
 
 
 def formatted(alignment: Alignment, format: str, *, states: bool = False, keep_tiers: bool = False) -> str:
-    """A whole file. Only JSON says anything of a failure."""
-    layout = Layout(format, states, keep_tiers)
-    return (layout.heading if alignment.status == "ok" else "") + layout.body(alignment)
+    return Layout(format, states, keep_tiers).file(alignment)
 
 
 def save_alignment(
@@ -67,16 +65,10 @@ def save_alignment(
     keep_tiers: bool = False,
 ) -> None:
     """Write a TextGrid, JSON, CTM, CSV, SRT or WebVTT file, as `format` or else the suffix says."""
-    refuse_to_replace_transcript(path, alignment.transcript.path if alignment.transcript else None)
+    if alignment.transcript and (error := transcript_in_the_way(path, alignment.transcript.path)):
+        raise error
     format = output_format(path, format, list(SUFFIXES))
     write_text(path, formatted(alignment, format, states=states, keep_tiers=keep_tiers))
-
-
-def refuse_to_replace_transcript(output: PathLike, transcript: PathLike | None) -> None:
-    with suppress(OSError, ValueError):
-        if transcript and Path(transcript).samefile(output):
-            cause = "this is the transcript, and the output would replace it; write the output elsewhere"
-            raise GraphcError(cause, transcript)
 
 
 def _ctm(alignment: Alignment) -> str:

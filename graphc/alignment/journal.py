@@ -9,13 +9,13 @@ import os
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 from decoder.audio.clip import Clip
 from decoder.audio.shelf import file_version
 from decoder.support.errors import GraphcError
-from decoder.support.files import write_text
+from decoder.support.files import PathLike, write_text
 from graphc.corpus.recordings import file_name
 
 JOURNAL = ".graphc-journal"
@@ -56,22 +56,27 @@ def digest_of_text(text: str) -> str:
     return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()
 
 
+class Outputs:
+    """The files that the aligner wrote and no one has changed, in whichever folder."""
+
+    def __init__(self) -> None:
+        self._journal_of = cache(_read_journal)
+
+    def __contains__(self, path: Path) -> bool:
+        receipts = self._journal_of(path.parent).get(path.name)
+        return receipts is not None and digest_of_file(path) in receipts
+
+
 class OutputFolder:
     """The journal gains a line before each file is put in place, so a kill never leaves one unrecorded."""
 
     def __init__(self, folder: Path, suffix: str, overwrite: bool = False) -> None:
         self._folder, self._suffix, self._overwrite = folder, suffix, overwrite
-        self._receipts: dict[str, dict[str, Receipt]] = {}  # by file name, then by the digest of its content
+        self._receipts = _read_journal(folder)
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise GraphcError(f"cannot make this output folder: {error.strerror}", folder) from None
-        with suppress(OSError):
-            for line in (folder / JOURNAL).read_bytes().splitlines():
-                with suppress(ValueError, TypeError, KeyError, AttributeError, RecursionError):
-                    name, fields = json.loads(line)
-                    guessed = {word: str(phones) for word, phones in fields["guessed"].items()}
-                    self._note(name, Receipt(**fields | {"guessed": guessed}))
         for name, receipts in self._receipts.items():
             if len(receipts) > 1 and isinstance(name, str) and (current := self._receipt_of(name)):
                 self._receipts[name] = {current.content: current}
@@ -85,11 +90,13 @@ class OutputFolder:
         """The receipt of a file that is still as it was written."""
         return self._receipt_of(self.path(id).name)
 
-    def obstacle(self, id: str) -> GraphcError | None:
+    def obstacle(self, id: str, transcript: PathLike | None = None) -> GraphcError | None:
         """Why this id's file must not be written, if it must not."""
         path = self.path(id)
         if len(path.name.encode(errors="replace")) > _LONGEST_NAME:
             return GraphcError("this id is too long to name a file; give it a shorter one")
+        if error := transcript_in_the_way(path, transcript):
+            return error
         if not os.path.lexists(path) or self.intact(id):
             return None
         if path.is_dir():
@@ -127,14 +134,32 @@ class OutputFolder:
         if self.intact(id):
             self.path(id).unlink()
 
-    def _note(self, name: str, receipt: Receipt) -> None:
-        self._receipts.setdefault(name, {})[receipt.content] = receipt
-
     def _receipt_of(self, name: str) -> Receipt | None:
         receipts, path = self._receipts.get(name), self._folder / name
         if not receipts or not os.path.isfile(path):  # noqa: PTH113 (never raises)
             return None
         return receipts.get(digest_of_file(path) or "")
+
+
+def transcript_in_the_way(output: PathLike, transcript: PathLike | None) -> GraphcError | None:
+    with suppress(OSError, ValueError):
+        if transcript and Path(transcript).samefile(output):
+            cause = "this is the transcript, and an input is never replaced; write the output elsewhere"
+            return GraphcError(cause, transcript)
+    return None
+
+
+def _read_journal(folder: Path) -> dict[str, dict[str, Receipt]]:
+    """Receipts by file name, then by the digest of its content. Lines that cannot be read are passed over."""
+    receipts: dict[str, dict[str, Receipt]] = {}
+    with suppress(OSError):
+        for line in (folder / JOURNAL).read_bytes().splitlines():
+            with suppress(ValueError, TypeError, KeyError, AttributeError, RecursionError):
+                name, fields = json.loads(line)
+                guessed = {word: str(phones) for word, phones in fields["guessed"].items()}
+                receipt = Receipt(**fields | {"guessed": guessed})
+                receipts.setdefault(name, {})[receipt.content] = receipt
+    return receipts
 
 
 def _line(name: str, receipt: Receipt) -> str:

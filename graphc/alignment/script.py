@@ -1,9 +1,9 @@
 """A transcript made ready to align: every word with the ways in which it may sound."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from threading import Lock
 from typing import Any
@@ -12,9 +12,11 @@ import numpy as np
 
 from decoder.acoustic.units import Topology
 from decoder.support.errors import GraphcError, Location, log
-from decoder.support.files import PathLike
+from decoder.support.messages import some
 from graphc.alignment.garbage_phone import GARBAGE
-from graphc.corpus.transcript import TranscriptWord, read_transcript
+from graphc.corpus.formats.lines import Transcript
+from graphc.corpus.formats.load import parse_transcript
+from graphc.corpus.transcript import TranscriptWord, words_of
 from graphc.lexicon.entry import split_variant
 from graphc.lexicon.network import arcs_of
 from graphc.lexicon.pronouncer import Pronouncer
@@ -23,6 +25,7 @@ from graphc.lexicon.unknown import Guess
 from graphc.target import Target
 
 _LETTERS = re.compile(r"[^\W\d_]+(?:'[^\W\d_]+)*")
+_LEAST_PRONOUNCED = 0.2  # of the letters; less is a stray name or number in a text of another script
 _SAMPLED = 2000  # entries
 _LONGEST_FILLER = 12  # phones; it has one for each letter, lest its neighbours squeeze it to nothing
 
@@ -53,15 +56,19 @@ class ScriptReader:
             _LETTERS.fullmatch(word) and self._pronouncer.lookup(word)
         )
 
-    def read(self, text: str, path: PathLike | None = None) -> Script:
-        words = read_transcript(text, self)
+    def read(self, text: str) -> Script:
+        transcript = parse_transcript(text, lexicon=self)
+        return self.script(words_of(transcript.lines, self), transcript)
+
+    def script(self, words: tuple[TranscriptWord, ...], transcript: Transcript) -> Script:
+        """For some of the transcript's words."""
         if not words:
-            raise GraphcError("the transcript has no words", path)
+            raise GraphcError("the transcript has no words", transcript.path)
         found: dict[str, tuple[Pronunciation, ...]] = {}
         guessed: dict[str, Guess] = {}
         for word in words:
             for part in (part for reading in word.readings for part in reading if part not in found):
-                found[part] = self._look_up(part, path and Location(path, word.line))
+                found[part] = self._look_up(part, partial(transcript.location, word.span[0]))
                 if not found[part] and word.is_noise:
                     found[part] = (Pronunciation((GARBAGE,)),)
                 elif not found[part]:
@@ -69,14 +76,15 @@ class ScriptReader:
                     phones = found[part][0].phones
                     guess = Guess(part, GARBAGE if GARBAGE in phones else " ".join(phones))
                     guessed.setdefault(part.casefold(), guess)
+        _check_pronounced(words, found)
         return Script(words, found, tuple(guessed.values()), self._fewest_frames(words, found))
 
-    def _look_up(self, word: str, where: Location | PathLike | None) -> tuple[Pronunciation, ...]:
+    def _look_up(self, word: str, where: Callable[[], Location | None]) -> tuple[Pronunciation, ...]:
         try:
             return self._pronouncer.lookup(word)
         except GraphcError as error:
             if not self._foreign_entries or self._foreign_share > self._foreign_entries:
-                raise GraphcError(error.cause, error.where or where) from None
+                raise GraphcError(error.cause, error.where or where()) from None
             sayable = self._pronouncer.lexicon.sayable(word)
             if word not in self._warned_of:
                 self._warned_of.add(word)
@@ -111,6 +119,22 @@ class ScriptReader:
             reached[arc.target] = min(frames, reached.get(arc.target, frames))
         needs_blanks = self._target.units.blank is not None and not variant.network
         return reached[END] + needs_blanks * sum(a == b != GARBAGE for a, b in pairwise(variant.phones))
+
+
+def _check_pronounced(words: Sequence[TranscriptWord], found: Mapping[str, Sequence[Pronunciation]]) -> None:
+    """Fillers match any sound, so with little else the times would mean nothing."""
+
+    def is_filler(word: TranscriptWord) -> bool:
+        return all(any(GARBAGE in found[part][0].phones for part in reading) for reading in word.readings)
+
+    spoken = [word.spelling for word in words if not word.is_noise]
+    fillers = [word.spelling for word in words if not word.is_noise and is_filler(word)]
+    if len("".join(fillers)) > (1 - _LEAST_PRONOUNCED) * len("".join(spoken)):
+        amount = "nothing" if len(fillers) == len(spoken) else "almost nothing"
+        raise GraphcError(
+            f"{amount} in the transcript could be pronounced: the lexicon lacks, and cannot guess, "
+            f"{some([text[:40] for text in fillers], 3)}. Give a --model and a --lexicon for its language"
+        )
 
 
 def _fewest_frames(topology: Topology) -> int:

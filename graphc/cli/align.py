@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from graphc.alignment.aligner import Aligner
     from graphc.alignment.result import Alignment
 
-_FORMATS = ("textgrid", "json", "ctm")
+_FORMATS = ("textgrid", "json", "ctm", "csv", "srt", "vtt")
 _FOR_GRAMMARS_ONLY = ("rules", "import_path", "unroll", "word_penalty", "g2p")
 
 
@@ -39,9 +39,19 @@ _FOR_GRAMMARS_ONLY = ("rules", "import_path", "unroll", "word_penalty", "g2p")
 @click.option("--channel", type=click.IntRange(1), metavar="N", help="From 1. [default: a mix of all]")
 @click.option("--sample-rate", type=int, metavar="HZ", help="Of raw PCM, in .raw or .pcm files.")
 @click.option("--states", is_flag=True, help="Give TextGrids a tier of HMM states.")
+@click.option("--keep-tiers", is_flag=True, help="Give TextGrids the transcript's own tiers too.")
+@click.option(
+    "--tier", "tiers", multiple=True, metavar="NAME", help="Of a TextGrid, to align. [default: all]"
+)
+@click.option(
+    "--phone-labels",
+    type=choice("model", "lexicon"),
+    help="lexicon keeps stress digits and IPA. [default: model]",
+)
 @click.option("--plot", metavar="FILE", help="Draw the spectrogram and the tiers: .png, .svg or .pdf.")
 @click.option("--plot-span", type=(float, float), metavar="FROM TO", help="In seconds. [default: 0 60]")
 @click.option("--strict", is_flag=True, help="Trust the transcript: flag nothing and skip nothing.")
+@click.option("--no-adapt", is_flag=True, help="Align in one pass, without adapting to each speaker.")
 @click.option("--beam", type=float, help="Where the beam starts; it widens by itself.")
 @worker_options
 @compile_options
@@ -54,6 +64,8 @@ def command(
     channel: int | None,
     sample_rate: int | None,
     states: bool,
+    keep_tiers: bool,
+    no_adapt: bool,
     plot: str | None,
     plot_span: tuple[float, float] | None,
     jobs: int,
@@ -62,7 +74,8 @@ def command(
 ) -> int:
     """Find when each word and phone of a transcript is spoken.
 
-    Give a recording and a text file, or a folder of recordings with their transcripts.
+    Give a recording and its transcript, or a folder of recordings with theirs. A transcript is plain text,
+    subtitles (SRT, WebVTT) or a TextGrid.
     """
     if transcript is None and source.is_file():
         raise click.UsageError(f"give the transcript too: graphc align {source} {source.with_suffix('.txt')}")
@@ -74,7 +87,7 @@ def command(
     from decoder.audio.clip import as_clip
     from decoder.support.suffixes import named_format, output_format
     from graphc.alignment.aligner import Aligner
-    from graphc.alignment.formats import SUFFIXES, formatted
+    from graphc.alignment.formats import SUFFIXES, Layout
     from graphc.alignment.journal import OutputFolder
     from graphc.corpus.recordings import read_as
 
@@ -82,7 +95,8 @@ def command(
     if transcript is None and output and Path(output).is_file() and not overwrite:
         raise GraphcError("cannot make this output folder: it is a file, which needs --overwrite", output)
     format = output_format(output, format, _FORMATS)
-    aligner = Aligner(**given(options))
+    layout = Layout(format, states, keep_tiers)
+    aligner = Aligner(adapt=not no_adapt, **given(options))
     if transcript is None:
         one_file = io.StringIO() if named_format(output) else None
         destination = sys.stdout if output in (None, "-") else one_file or Path(str(output))
@@ -91,13 +105,14 @@ def command(
             destination,
             format=format,
             states=states,
+            keep_tiers=keep_tiers,
             overwrite=overwrite,
             sample_rate=sample_rate,
             channel=channel,
             jobs=jobs,
             scheduler=scheduler,
         )
-        if one_file and summary.aligned:
+        if one_file and summary.written:
             with output_to(output) as write:
                 write(one_file.getvalue())
         log.info("%s", summary)
@@ -111,18 +126,18 @@ def command(
     into = None
     if output and (output.endswith("/") or Path(output).is_dir()):
         into = OutputFolder(Path(output), SUFFIXES[format], overwrite)
-        if error := into.obstacle(source.stem):
+        if error := into.obstacle(source.stem, transcript):
             log.error("%s", error)
             return SOME_FAILED
     alignment = _align_and_tell(aligner, audio, transcript)
     if alignment.status == "ok" and into:
-        into.write_alone(source.stem, formatted(alignment, format, states=states))
+        into.write_alone(source.stem, layout.file(alignment))
     elif alignment.status == "ok" or output is None:  # a failure must not replace a good file
         with output_to(output) as write:
-            write(formatted(alignment, format, states=states))
+            write(layout.file(alignment))
     if alignment.status == "ok" and plot:
         plot_alignment(alignment, audio, plot, plot_span)
-    return 0 if alignment.status == "ok" else SOME_FAILED
+    return 0 if alignment.status == "ok" and not alignment.failures else SOME_FAILED
 
 
 command.params = [param for param in command.params if param.name not in _FOR_GRAMMARS_ONLY]

@@ -139,7 +139,11 @@ class Lexicon:
 
     def sayable(self, word: str) -> tuple[Pronunciation, ...]:
         """Like `lookup` for one word, but a variant that the model cannot say is dropped, not reported."""
-        return self.fit(entry.pronunciation() for entry in self._find(clean_text(word)))
+        return self.fit(self.as_written(word))
+
+    def as_written(self, word: str) -> list[Pronunciation]:
+        """The variants of one word in the dictionary's own phones."""
+        return [entry.pronunciation() for entry in self._find(clean_text(word))]
 
     def near_matches(self, word: str, limit: int = 3) -> tuple[str, ...]:
         """Known words within an edit or two, nearest first."""

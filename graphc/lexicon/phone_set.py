@@ -6,7 +6,7 @@ from itertools import product
 from decoder.support.errors import GraphcError
 from decoder.support.messages import some
 from graphc.lexicon import arpabet
-from graphc.lexicon.network import arcs_of, respell
+from graphc.lexicon.network import Spellings, arcs_of, respell
 from graphc.lexicon.pronunciation import Pronunciation
 
 _Choices = list[tuple[str, ...]]
@@ -28,9 +28,15 @@ class PhoneSet:
 
     def fit(self, pronunciation: Pronunciation) -> Pronunciation:
         """A phone that stands for several of the model's makes the result a network."""
+        if self._phones.issuperset(pronunciation.arc_phones):
+            return pronunciation
+        return respell(pronunciation, self.spellings(pronunciation))
+
+    def spellings(self, pronunciation: Pronunciation) -> Spellings:
+        """For each of its arcs, the strings of the model's phones that may stand for it."""
         phones = pronunciation.arc_phones
         if self._phones.issuperset(phones):
-            return pronunciation
+            return [[(phone,)] for phone in phones]
         # This is decided for the word as a whole, since ARPAbet's Y and R are not IPA's y and r.
         if self._is_ipa and _is_arpabet(phones):
             spellings = [self._from_arpabet[_bare_name(phone)] for phone in phones]
@@ -45,7 +51,7 @@ class PhoneSet:
                 f'the model has no phone "{phones[spellings.index([])]}"; it has {shown}. '
                 "Correct the entry, or use a dictionary that was made for this model"
             )
-        return respell(pronunciation, spellings)
+        return spellings
 
     def _spell(self, phone: str, following: str) -> _Choices:
         if phone in self._phones:

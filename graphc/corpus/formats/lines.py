@@ -40,6 +40,10 @@ class Transcript:
     speakers: tuple[str, ...] = ()  # the names of those tiers that hold its speech
     ending: str = ""  # WebVTT's notes after the last cue
 
+    @property
+    def is_dialogue(self) -> bool:
+        return len({line.speaker for line in self.lines} - {None}) > 1
+
     def location(self, offset: int) -> Location | None:
         return location_in(self.content, offset, self.path)
 
