@@ -9,6 +9,7 @@ import sentencepiece
 from walks import scores_for
 
 from graphc import Aligner, Recognizer, StackRecognizer, compile_graph, phrase_list, word_loop
+from graphc.lexicon import pronouncer
 from graphc.lexicon.network import arcs_of
 from graphc.lexicon.pieces import PieceSpeller
 from graphc.lexicon.pronunciation import END
@@ -136,6 +137,18 @@ def test_the_likeliest_ways_nearly_always_hold_the_tokenizers(tokenizer):
     _, tokens, own = tokenizer
     speller = PieceSpeller(tokens)
     assert sum(way in ways(speller.spell(word, 3)) for word, way in own.items()) > 0.98 * len(own)
+
+
+def test_a_large_grammar_keeps_few_ways_and_still_decodes(tokenizer, monkeypatch):
+    _, tokens, own = tokenizer
+    grammar, tokens = word_loop(sorted(own)), ["<blk>", *tokens]
+    every_way = compile_graph(grammar, tokens=tokens)
+    monkeypatch.setattr(pronouncer, "_MOST_ARCS_FOR_ALL_WAYS", 10)
+    monkeypatch.setattr(pronouncer, "_WAYS_IN_ALL", 10)
+    few_ways = compile_graph(grammar, tokens=tokens)
+    assert few_ways.num_arcs < every_way.num_arcs
+    scores = said(f"{own['the']} {own['grammar']}", tokens)
+    assert Recognizer(few_ways).decode_scores(scores).text == "the grammar"
 
 
 def test_a_sentencepiece_model_gives_its_own_way_alone(tokenizer):

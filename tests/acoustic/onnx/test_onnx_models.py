@@ -13,10 +13,20 @@ import pytest
 import soundfile
 from acoustic.onnx_networks import LETTERS, PIECES, SHAPES, network, write_folder, write_real_folder
 from onnx import TensorProto, helper
+from rapidfuzz.distance import Levenshtein
 
 from decoder.acoustic.onnx.hearing import Chunking
 from decoder.support.errors import GraphcError
-from graphc import Recognizer, StackRecognizer, compile_graph, info, load_model, phrase_list
+from graphc import (
+    Aligner,
+    Recognizer,
+    StackRecognizer,
+    compile_graph,
+    info,
+    load_model,
+    phrase_list,
+    word_loop,
+)
 
 NOISE = np.random.default_rng(0).normal(0, 1000, 16000 * 7 + 123).astype(np.float32)
 
@@ -223,7 +233,7 @@ def test_every_verb_on_a_real_network(real, root, recordings, run_graphc, tmp_pa
     assert [word["start"] for word in ours] == pytest.approx([word["start"] for word in default], abs=0.2)
 
 
-def test_streams_and_long_files_on_a_real_network(real, root, recordings):
+def test_streams_on_a_real_network(real, root, recordings):
     pause = np.zeros(24000, np.int16)
     samples = np.concatenate(
         [p for path in recordings for p in (soundfile.read(path, dtype="int16")[0], pause)]
@@ -235,3 +245,16 @@ def test_streams_and_long_files_on_a_real_network(real, root, recordings):
     stream = StackRecognizer(root / "grammars/commands.gram", model=real).stream()
     words = stream.feed(soundfile.read(root / "examples/fan.wav", dtype="int16")[0]) + stream.finish().words
     assert [word.word for word in words] == ["switch", "off", "the", "fan"]
+
+
+def test_a_long_file_on_a_real_network(real, recordings, tmp_path):
+    """Over a minute, so it is cut into chunks for the network, and at its pauses for the search."""
+    pause = np.zeros(20000, np.int16)
+    parts = [part for path in recordings for part in (soundfile.read(path, dtype="int16")[0], pause)]
+    soundfile.write(tmp_path / "long.wav", np.concatenate(parts * 8), 16000)
+    said = " ".join([*recordings.values()] * 8)
+    graph = compile_graph(word_loop(sorted(set(said.split()))), model=real)
+    result = Recognizer(graph).decode(tmp_path / "long.wav")
+    assert result.end > 60 and Levenshtein.normalized_distance(result.text.split(), said.split()) < 0.05
+    aligned = Aligner(model=real).align(tmp_path / "long.wav", said)
+    assert [word.word for word in aligned.words] == said.split() and not aligned.flags
