@@ -30,7 +30,7 @@ class Chunking:
     after: float
 
 
-FOR_FILES = Chunking(before=3.0, length=30.0, after=3.0)
+FOR_FILES = Chunking(before=3.0, length=24.0, after=3.0)  # some networks stop at 30 s
 FOR_STREAMS = Chunking(before=3.0, length=1.0, after=1.0)
 
 
@@ -83,6 +83,11 @@ class Ear:
         if output.ndim <= self.time_axis or output.size != output.shape[self.time_axis] * self.width:
             raise GraphcError(f"the network's output has changed its shape, to {output.shape}")
         scores = _as_rows(output, self.time_axis)[: math.ceil(len(samples) / self.stride)].astype(np.float32)
+        if len(samples) - len(scores) * self.stride > _shortest(self.front_end):
+            heard, given = len(scores) / self.frame_rate, len(samples) / self.front_end.sample_rate
+            raise GraphcError(
+                f"the network scored only {heard:.1f} s of {given:.1f} s; export it without a limit on length"
+            )
         best = scores.max(axis=1, keepdims=True)
         if not np.all(np.abs(best) < _LARGEST_SAMPLE):
             raise GraphcError(
@@ -115,9 +120,7 @@ class ChunkedAnalyser:
         frames, stride = [self._nothing], self._ear.stride
         while self._num_samples >= (needed := (self._spent + self._length + self._after) * stride):
             held, end = self._held(), self._spent + self._length
-            if len(scores := self._ear(held[:needed])) < end:
-                raise GraphcError(f"the network gave only {len(scores)} frames for {needed:,} samples")
-            frames.append(self._finish(scores[self._spent : end]))
+            frames.append(self._finish(self._ear(held[:needed])[self._spent : end]))
             self._spent = min(end, self._before)
             self._pieces = [held[(end - self._spent) * stride :]]
             self._num_samples = len(self._pieces[0])
