@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from decoder.graph.graph import BOUNDARY_BITS, LABEL, Boundary, Graph
+from decoder.graph.graph import BOUNDARY_BITS, LABEL, LARGEST_COST, Boundary, Graph
 from decoder.graph.layout import lay_out
 from decoder.support.errors import GraphcError
 from graphc.fst.arrays import ArrayFst, split_by_incoming_label
@@ -30,6 +30,9 @@ def graph_from_fst(fst: Any, words: Sequence[str], num_pdfs: int) -> Graph:
     for side, limit in ("input", num_pdfs), ("output", len(words) - 1):
         if (highest := arrays.arcs[side].max(initial=0)) > limit:
             raise GraphcError(f"the transducer has the {side} label {highest}, but they end at {limit}")
+    costs = np.abs(np.append(arrays.arcs["cost"], arrays.final_cost))
+    if (largest := costs[costs < np.inf].max(initial=0)) >= LARGEST_COST:
+        raise GraphcError(f"the transducer has a cost of {largest:g}, which is absurd; check its weights")
     usable = arrays.arcs["cost"] < np.inf
     arrays = ArrayFst.from_arcs(
         arrays.start, arrays.sources()[usable], arrays.arcs[usable], arrays.final_cost

@@ -96,5 +96,7 @@ def test_a_graph_comes_from_a_file_as_from_pynini(tmp_path):
     one, other = (graph_from_fst(source, ["", "a", "b"], 2) for source in (fst, tmp_path / "x.fst"))
     assert one.num_arcs == 2
     assert one.arcs.tobytes() == other.arcs.tobytes()
+    with pytest.raises(GraphcError, match="absurd"):
+        graph_from_fst(pynini.accep("[1]", weight=-1e35), ["", "a"], 1)
     with pytest.raises(GraphcError, match="give its path"):
         graph_from_fst(object(), [""], 1)
