@@ -60,7 +60,7 @@ def build_graph(
     stage: "Stages | None" = None,
 ) -> Graph:
     """`pronunciations[w]` are those of the grammar's word w."""
-    stage = stage or Stages()
+    stage, target = stage or Stages(), target.for_grammar(grammar)
     G = stage("G", grammar_fst(grammar, target))
     refuse_runaway(grammar, pronunciations, target.units, target.pauses)
     L = stage("L", lexicon_fst(pronunciations, G, target))

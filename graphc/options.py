@@ -10,7 +10,7 @@ from decoder.acoustic.load import load_model
 from decoder.acoustic.matrices import MatrixModel
 from decoder.acoustic.model import AcousticModel
 from decoder.acoustic.token_list import read_token_list, split_language
-from decoder.graph.metadata import SilenceMode, Tuning
+from decoder.graph.metadata import SilenceMode, Tuning, checked_toll
 from decoder.support.errors import GraphcError, check_choice, log
 from decoder.support.files import PathLike
 from graphc.context.narrowing import Independent, narrowed
@@ -34,6 +34,7 @@ class CompileOptions:
     unroll: int | None = None  # how deep to follow embedded recursion
     lm_weight: float | None = None  # higher trusts the grammar more, and the audio less
     word_penalty: float | None = None  # added to each word's cost before `lm_weight`; higher inserts fewer
+    garbage_toll: float | None = None  # paid by each frame of <GARBAGE>; higher takes less speech for it
 
     # L
     lexicon: LexiconSources = ()  # none means the model's own, or "en-us"
@@ -64,6 +65,7 @@ class CompileOptions:
             if (value := getattr(self, name)) is not None or None not in choices:
                 check_choice(name, value, list(filter(None, choices)))
         Tuning().overridden(vars(self))  # checks the weights
+        checked_toll(self.garbage_toll)
         if sum(source is not None for source in (self.model, self.phones, self.tokens)) > 1:
             raise GraphcError("give only one of --model, --phones and --tokens: each decides the units")
         if self.topology is not None and self.phones is None:
@@ -98,7 +100,8 @@ class CompileOptions:
             )
         tuning = model.defaults.tuning.overridden(weights or {}).overridden(vars(self))
         units = narrowed(model.units, model.title, self.context, self.merge_positions, self.independent)
-        return Target.of(units, tuning, self.link, model)
+        toll = self.garbage_toll or model.defaults.tolerance.toll
+        return replace(Target.of(units, tuning, self.link, model), garbage_toll=toll)
 
     def pronouncer(self, target: Target) -> Pronouncer:
         own_dictionary = target.model.dictionary if target.model else None

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from decoder.acoustic.model import AcousticModel
-from decoder.acoustic.units import Topology, Units
+from decoder.acoustic.units import GARBAGE_PHONE, Topology, Units
 from decoder.graph.metadata import GraphMetadata, Tuning
 from decoder.support.errors import GraphcError
 from graphc.grammar.grammar import Grammar
 from graphc.lexicon.alphabet import Alphabet
 from graphc.lexicon.silence import Pauses
+from graphc.topology.garbage import with_garbage
 
 if TYPE_CHECKING:  # it imports Numba, which reading a grammar or drawing G does without
     from graphc.context.expand import PhonesInContext
@@ -27,6 +28,7 @@ class Target:
     pauses: Pauses
     link: Link = "auto"  # whether non-emitting states stand between units
     model: AcousticModel | None = None  # for the graph to record; training and aligning record none
+    garbage_toll: float | None = None  # for a graph with <GARBAGE> to record
 
     @classmethod
     def of(
@@ -38,6 +40,12 @@ class Target:
             shapes = (Topology(t.entry**scale, t.transitions**scale, t.exit**scale) for t in units.topologies)
             units = replace(units, topologies=tuple(shapes))
         return cls(units, tuning, Pauses.of(units, tuning), link, model)
+
+    def for_grammar(self, grammar: Grammar) -> "Target":
+        """With the garbage phone, if it needs that. Garbage is a word, so the pauses stay as they are."""
+        if not grammar.has_garbage or GARBAGE_PHONE in self.units.phones:
+            return self
+        return replace(self, units=with_garbage(self.units))
 
     @property
     def alphabet(self) -> Alphabet:
@@ -54,7 +62,7 @@ class Target:
         model, num_pdfs = self.model, self.units.num_pdfs
         pdf_names: Sequence[str] = ()
         if model and model.has_fixed_pdfs:
-            pdf_names = model.pdf_names
+            pdf_names = model.pdf_names and (*model.pdf_names, *[GARBAGE_PHONE] * grammar.has_garbage)
         elif model:
             labels, names = labels.copy(), phones.pdf_names(self.units)
             pdfs, labels["pdf"][1:] = np.unique(labels["pdf"][1:], return_inverse=True)
@@ -68,6 +76,7 @@ class Target:
             units=phones.census(),
             pdf_names=pdf_names,
             stages=stages,
+            garbage_toll=self.garbage_toll if grammar.has_garbage else None,
         )
         return {
             "labels": labels,

@@ -26,18 +26,33 @@ class Scores(NamedTuple):
 class BlockScorer:
     """Scores the pdfs of a search, and those of the garbage model in the same pass.
 
-    `scorer_for` is a model's `scorer`, or `column_scorer` if the frames are scores already.
+    `scorer_for` is a model's `scorer`, or `column_scorer` if the frames are scores already. With a `toll`,
+    the last of the `pdfs` is the garbage phone's. Its score is the frame's best garbage score less the toll.
     """
 
     def __init__(
-        self, scorer_for: Callable[[np.ndarray], Scorer], pdfs: np.ndarray, garbage_pdfs: np.ndarray = NO_PDFS
+        self,
+        scorer_for: Callable[[np.ndarray], Scorer],
+        pdfs: np.ndarray,
+        garbage_pdfs: np.ndarray = NO_PDFS,
+        toll: float | None = None,
     ) -> None:
+        self._pdfs, self._garbage_pdfs, self._toll = pdfs, garbage_pdfs, toll
+        if toll is not None:
+            pdfs = np.append(pdfs[:-1], garbage_pdfs[0])  # any real pdf can hold the column open
         columns = np.concatenate([pdfs, np.setdiff1d(garbage_pdfs, pdfs)])
         self._score, self._garbage = scorer_for(columns), np.flatnonzero(np.isin(columns, garbage_pdfs))
 
+    def using(self, scorer_for: Callable[[np.ndarray], Scorer]) -> "BlockScorer":
+        """The same columns from another model, such as an adapted copy."""
+        return BlockScorer(scorer_for, self._pdfs, self._garbage_pdfs, self._toll)
+
     def __call__(self, frames: np.ndarray) -> Scores:
         scores = self._score(frames)
-        return Scores(scores, scores.take(self._garbage, axis=1))
+        for_garbage = scores.take(self._garbage, axis=1)
+        if self._toll is not None:
+            scores[:, len(self._pdfs) - 1] = for_garbage.max(axis=1) - self._toll
+        return Scores(scores, for_garbage)
 
 
 def log_likelihoods(

@@ -11,6 +11,7 @@ import numpy as np
 from decoder.support.errors import GraphcError
 
 Context = Literal["monophone", "diphone", "biphone", "triphone", "word", "ctc"]
+GARBAGE_PHONE = "<speech>"  # no model has it: the compiler adds it, and its pdf fits any speech
 _ARRAYS = ("table", "seen", "independent", "hmm_pdfs", "hmm_topology")
 
 

@@ -15,7 +15,7 @@ from decoder.support.archive import read_archive, write_archive
 from decoder.support.files import PathLike
 from decoder.support.notebook import notebook_picture
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds the garbage phone. Graphs that need nothing new are still of version 1.
 
 # A state emits one pdf, and its self-loop is implicit. `column` is that pdf's column in the scores;
 # in a non-emitting state it is the state's depth instead, which rises along every epsilon arc.
@@ -93,6 +93,16 @@ class Graph:
         """The factor by which grammar costs were scaled against acoustic ones."""
         return float(self.metadata.tuning.lm_weight)
 
+    @property
+    def has_garbage(self) -> bool:
+        """If so, its last phone and its last pdf are no model's: a `BlockScorer` makes that pdf's scores."""
+        return self.metadata.garbage_toll is not None
+
+    @property
+    def format_version(self) -> int:
+        """The oldest that can hold it."""
+        return 2 if self.has_garbage else 1
+
     @cached_property
     def num_non_emitting(self) -> int:
         return int(np.count_nonzero(self.state_label == 0))
@@ -129,7 +139,7 @@ class Graph:
         if self.tagger is not None:
             header["tagger"], tagger_arrays = self.tagger.to_archive()
             arrays |= {f"tagger.{name}": array for name, array in tagger_arrays.items()}
-        write_archive(path, "graph", FORMAT_VERSION, header, arrays)
+        write_archive(path, "graph", self.format_version, header, arrays)
 
     def __repr__(self) -> str:
         return f"<Graph: {self.num_states:,} states, {self.num_arcs:,} arcs, {len(self.words) - 1:,} words>"
@@ -184,6 +194,8 @@ def _check_indices(graph: Graph) -> None:
     require(0 <= graph.num_pdfs <= max(_MOST_PDFS, len(labels)), "the number of pdfs is absurd")
     for pdfs in (graph.pdfs, labels["pdf"][1:]):
         require(within(pdfs, graph.num_pdfs), "a pdf is out of range")
+    if graph.has_garbage:
+        require(graph.num_pdfs > 1 and graph.pdfs[-1:].tolist() == [graph.num_pdfs - 1], "garbage has no pdf")
     require(np.abs(arcs["cost"]).max(initial=0) < LARGEST_COST, "an arc's cost is not finite")
     for costs in (states["loop_cost"], graph.final_cost):
         require(costs > -LARGEST_COST, "a cost is not a number")

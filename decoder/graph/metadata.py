@@ -9,6 +9,7 @@ from decoder.support.errors import GraphcError, check_choice
 
 SilenceMode = Literal["none", "optional", "required", "looped"]
 
+_DEAREST_TOLL = 1000
 _RANGES = {
     "lm_weight": (1e-3, 1e3),
     "frame_rate": (0.1, 1e5),
@@ -66,6 +67,7 @@ class GraphMetadata:
     units: Mapping[str, int] = field(default_factory=dict)  # how many are used, tied and backed off
     pdf_names: Sequence[str] = ()  # where the user must know which column is which
     stages: Sequence[tuple[str, int, int]] = ()  # of the recipe, each with its states and arcs
+    garbage_toll: float | None = None  # what a frame of <GARBAGE> pays; None if the graph has no garbage
 
     @property
     def is_language_model(self) -> bool:
@@ -76,14 +78,15 @@ class GraphMetadata:
         if self.source is None:
             return {}
         saved = {name: getattr(self, name) for name in ("source", "kind", "context", "units", "stages")}
-        optional = {"model": self.model and asdict(self.model), "pdf_names": self.pdf_names}
+        optional: dict[str, Any] = {"model": self.model and asdict(self.model), "pdf_names": self.pdf_names}
+        optional["garbage_toll"] = self.garbage_toll
         return saved | asdict(self.tuning) | {name: value for name, value in optional.items() if value}
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> "GraphMetadata":
         """For untrusted input. Call it inside `read_archive`, which reports damage."""
         try:
-            tuning = cls.tuning.overridden(saved)
+            tuning, toll = cls.tuning.overridden(saved), checked_toll(saved.get("garbage_toll"))
         except GraphcError as error:
             raise ValueError(error.cause) from None
         about = {name: saved[name] for name in ("source", "kind", "context") if name in saved}
@@ -95,4 +98,18 @@ class GraphMetadata:
         counts = [*units.values(), *(count for _, *sizes in stages for count in sizes)]
         if not all(isinstance(text, str) for text in texts) or not all(isinstance(n, int) for n in counts):
             raise ValueError("its description is ill-formed")
-        return cls(**about, tuning=tuning, model=model, units=units, pdf_names=pdf_names, stages=stages)
+        return cls(
+            **about,
+            tuning=tuning,
+            model=model,
+            units=units,
+            pdf_names=pdf_names,
+            stages=stages,
+            garbage_toll=toll,
+        )
+
+
+def checked_toll(toll: float | None) -> float | None:
+    if toll is not None and not 0 < toll <= _DEAREST_TOLL:
+        raise GraphcError(f"garbage_toll must be above 0 and at most {_DEAREST_TOLL}, not {toll}")
+    return toll

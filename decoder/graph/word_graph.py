@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 from decoder.support.errors import GraphcError
 
 EPSILON = 0
+# A reserved word: one stretch of any speech, never empty. Where it may be left out, G says so.
+GARBAGE = "<GARBAGE>"
 MOST_ARCS = 2**31 - 1
 
 _LAST_RESORT_COST = 1e4

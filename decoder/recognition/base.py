@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from decoder.acoustic.ctc_scores import log_probabilities
-from decoder.acoustic.model import AcousticModel, column_scorer
+from decoder.acoustic.model import AcousticModel, Scorer, column_scorer
 from decoder.acoustic.scoring import NO_PDFS, BlockScorer, saved_scores
 from decoder.audio.clip import AudioLike, as_clip
 from decoder.recognition.placing import placed
@@ -23,8 +23,10 @@ Blocks = Callable[[], Iterator[np.ndarray]]  # each call reads the samples from 
 class BaseRecognizer(ABC):
     """A subclass says which pdfs its search reads, and searches blocks of their scores."""
 
-    def __init__(self, pdfs: np.ndarray, num_pdfs: int, frame_rate: float) -> None:
-        self._pdfs, self._num_pdfs, self._frame_rate = pdfs, num_pdfs, frame_rate
+    def __init__(self, pdfs: np.ndarray, num_pdfs: int, frame_rate: float, toll: float | None = None) -> None:
+        """With a `toll`, the last of the pdfs is the garbage phone's, which users' matrices do not have."""
+        self._pdfs, self._num_pdfs = pdfs, num_pdfs - (toll is not None)
+        self._frame_rate, self._toll = frame_rate, toll
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_scorer"}
@@ -45,6 +47,9 @@ class BaseRecognizer(ABC):
     def _garbage_pdfs(self) -> np.ndarray:
         return NO_PDFS
 
+    def block_scorer(self, scorer_for: Callable[[np.ndarray], Scorer]) -> BlockScorer:
+        return BlockScorer(scorer_for, self._pdfs, self._garbage_pdfs, self._toll)
+
     @property
     def _clock(self) -> Clock:
         """For the model's own frames. Those of a score matrix have no offset."""
@@ -52,7 +57,7 @@ class BaseRecognizer(ABC):
 
     @cached_property
     def _scorer(self) -> BlockScorer:
-        return BlockScorer(self.model.scorer, self._pdfs, self._garbage_pdfs)
+        return self.block_scorer(self.model.scorer)
 
     def decode_scores(self, scores: np.ndarray, frame_rate: float | None = None) -> Result:
         """Recognise [frames, pdfs] log-likelihoods, or a CTC model's scores on any of the usual scales."""
@@ -60,7 +65,7 @@ class BaseRecognizer(ABC):
             log_probabilities(scores, self._num_pdfs, *self._tokens),
             frame_rate or self._frame_rate,
         )
-        scorer = BlockScorer(column_scorer, self._pdfs, self._garbage_pdfs)
+        scorer = self.block_scorer(column_scorer)
         return self._search(scores, scorer, Clock(rate, end=len(scores) / rate))
 
     def decode_frames(self, frames: np.ndarray, duration: float) -> Result:

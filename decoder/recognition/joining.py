@@ -18,6 +18,7 @@ def join_results(parts: Sequence[Result], nbest: int) -> Result:
     joined = Result(
         words=tuple(word for part in parts for word in part.words), cost=sum(p.cost or 0 for p in parts)
     )
+    joined = replace(joined, garbage=tuple(span for part in parts for span in part.garbage))
     if parts[0].confidence is not None:
         joined = replace(joined, confidence=math.prod(part.confidence or 0 for part in parts))
     if lattices := [part.lattice for part in parts if part.lattice]:

@@ -7,17 +7,21 @@ import numpy as np
 from decoder.acoustic.defaults import Calibration
 from decoder.acoustic.scoring import Scores
 from decoder.graph.graph import Graph
+from decoder.graph.word_graph import GARBAGE
 from decoder.lattice.build import build_lattice
 from decoder.lattice.lattice import Lattice
 from decoder.recognition.options import DecodeOptions
 from decoder.recognition.rejection import Judge
 from decoder.recognition.result import Result
+from decoder.recognition.sentence import sentence_of, with_garbage_apart, without_garbage
 from decoder.recognition.utterance import UtteranceDecoder
 from decoder.search.path import Detail, Path
 from decoder.search.timing import Clock
 from decoder.search.token.trellis import TrellisSearch
+from decoder.search.words import Hypothesis
 
 _GRAPH_COST_SHARE = 0.5
+_WAYS_WITH_GARBAGE = 4  # of saying one sentence, if garbage may or may not come at each end
 
 
 class LatticeDecoder(UtteranceDecoder):
@@ -49,7 +53,7 @@ class LatticeDecoder(UtteranceDecoder):
             result = _from_best_path(lattice, result)
         fit, word_fits = self._fits(lattice, clock)
         if fit < options.least_fit:
-            return Result(status="no_match", confidence=fit)
+            return Result(status="no_match", confidence=fit, garbage=result.garbage)
 
         if self.graph.metadata.is_language_model:  # it can say nearly anything, so it has rivals enough
             fit, word_fits = 1.0, []
@@ -59,10 +63,16 @@ class LatticeDecoder(UtteranceDecoder):
         return replace(
             result,
             words=tuple(replace(word, confidence=fit * lattice.word_posterior(word)) for word, fit in pairs),
-            confidence=fit * lattice.sentence_posterior([word.word for word in result.words]),
-            nbest=lattice.nbest(options.nbest),
+            confidence=fit * lattice.sentence_posterior(sentence_of(result)),
+            nbest=self._nbest(lattice),
             lattice=lattice if options.lattice else None,
         )
+
+    def _nbest(self, lattice: Lattice) -> tuple[Hypothesis, ...]:
+        wanted = self.options.nbest
+        if not self.graph.has_garbage:
+            return lattice.nbest(wanted)
+        return without_garbage(lattice.nbest(wanted * _WAYS_WITH_GARBAGE))[:wanted]
 
     def _fits(self, lattice: Lattice, clock: Clock) -> tuple[float, list[float]]:
         best = lattice.arcs[lattice.best_arcs()]
@@ -72,11 +82,13 @@ class LatticeDecoder(UtteranceDecoder):
         each_frame = self._calibration.transition_cost * self.graph.metadata.tuning.transition_scale
         usual_transitions = each_frame * np.diff(edges)
         costs = best["acoustic_cost"] + _GRAPH_COST_SHARE * (best["graph_cost"] - usual_transitions)
-        return self._judge.fits(edges, -costs, best["word"] != 0)
+        is_garbage = np.array([lattice.words[word] == GARBAGE for word in best["word"].tolist()], bool)
+        costs[is_garbage] = -np.inf  # the grammar allows any speech there, so it is never the worst span
+        return self._judge.fits(edges, -costs, (best["word"] != 0) & ~is_garbage)
 
 
 def _from_best_path(lattice: Lattice, first_pass: Result) -> Result:
     """A lattice has no phones, so only the words that rescoring left in place keep theirs."""
     known = {(word.word, word.start, word.end): word for word in first_pass.words}
     words = tuple(known.get((word.word, word.start, word.end), word) for word in lattice.best_words())
-    return Result(words=words, cost=float(lattice.costs[lattice.best_arcs()].sum()))
+    return with_garbage_apart(Result(words=words, cost=float(lattice.costs[lattice.best_arcs()].sum())))

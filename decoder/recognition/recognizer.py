@@ -21,8 +21,9 @@ from decoder.recognition.endpoints import Endpointing
 from decoder.recognition.joining import join_results
 from decoder.recognition.options import DecodeOptions
 from decoder.recognition.result import Result
+from decoder.recognition.sentence import sentence_of, with_tags
 from decoder.recognition.stream import Adapter, Stream
-from decoder.recognition.utterance import UtteranceDecoder, with_tags
+from decoder.recognition.utterance import UtteranceDecoder
 from decoder.search.timing import Clock
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
@@ -45,7 +46,8 @@ class Recognizer(BaseRecognizer):
         self.options = DecodeOptions(**options)
         self._given_model = None if model is None else model_for(self.graph, model)
         self._idle: list[UtteranceDecoder] = []
-        super().__init__(self.graph.pdfs, self.graph.num_pdfs, self.graph.metadata.tuning.frame_rate)
+        about = self.graph.metadata
+        super().__init__(self.graph.pdfs, self.graph.num_pdfs, about.tuning.frame_rate, about.garbage_toll)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in super().__getstate__().items() if name != "model"} | {
@@ -58,13 +60,13 @@ class Recognizer(BaseRecognizer):
 
     @cached_property
     def _tokens(self) -> tuple[Sequence[str], str | None]:
-        return self.graph.phones, blank_in(self.graph)
+        return self.graph.phones[: -1 if self.graph.has_garbage else None], blank_in(self.graph)
 
     @property
     def _garbage_pdfs(self) -> np.ndarray:
-        if not self.options.needs_lattice:
+        if not (self.options.needs_lattice or self.graph.has_garbage):
             return NO_PDFS
-        return self.model.garbage_pdfs if self.graph.metadata.model else np.arange(self.graph.num_pdfs)
+        return self.model.garbage_pdfs if self.graph.metadata.model else np.arange(self._num_pdfs)
 
     def _utterance_decoder(self) -> UtteranceDecoder:
         if not self.options.needs_lattice:
@@ -102,7 +104,7 @@ class Recognizer(BaseRecognizer):
         joined = replace(join_results(parts, self.options.nbest), end=stream.seconds)
         if graph.metadata.is_language_model:
             return joined
-        is_sentence = graph.grammar and graph.grammar.cost([word.word for word in joined.words]) < math.inf
+        is_sentence = graph.grammar and graph.grammar.cost(sentence_of(joined)) < math.inf
         return with_tags(joined, graph.tagger) if is_sentence and joined.words else None
 
     def _search(self, frames: np.ndarray, scorer: BlockScorer, clock: Clock) -> Result:

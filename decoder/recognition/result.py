@@ -26,6 +26,7 @@ class Result:
     end: float = 0.0
     message: str | None = None
     lattice: Lattice | None = field(default=None, repr=False, compare=False)
+    garbage: tuple[Word, ...] = field(default=(), kw_only=True)  # the stretches that <GARBAGE> took
     recording: str = field(default="", kw_only=True)  # its name, if `id` names only a part of it
     channel: int | None = field(default=None, kw_only=True)  # from 1, if one was chosen
 

@@ -13,8 +13,8 @@ from decoder.graph.tags import Tagger
 from decoder.recognition.base import BaseRecognizer
 from decoder.recognition.options import DecodeOptions
 from decoder.recognition.result import Result
+from decoder.recognition.sentence import with_tags
 from decoder.recognition.stack_stream import StackStream
-from decoder.recognition.utterance import with_tags
 from decoder.search.path import Detail
 from decoder.search.stack.pruning import StackPruning
 from decoder.search.stack.search import Histories, Outcome, StackSearch

@@ -8,9 +8,10 @@ import numpy as np
 
 from decoder.acoustic.listener import Listener
 from decoder.acoustic.model import AcousticModel
-from decoder.acoustic.scoring import NO_PDFS, BlockScorer
+from decoder.acoustic.scoring import BlockScorer
 from decoder.recognition.endpoints import Endpointing, speech_end
 from decoder.recognition.result import Result
+from decoder.recognition.sentence import text_of
 from decoder.recognition.utterance import UtteranceDecoder
 from decoder.search.path import Path
 from decoder.search.timing import Clock
@@ -96,9 +97,7 @@ class Stream:
         if not self._live.find_onset():
             return False
         if self._adapter and self._lesson and self._last_frames is not None:
-            model, utterance = self._adapter.update(self._last_frames, self._lesson), self._utterance
-            garbage = model.garbage_pdfs if utterance.options.needs_lattice else NO_PDFS
-            self._scorer = BlockScorer(model.scorer, utterance.graph.pdfs, garbage)
+            self._scorer = self._scorer.using(self._adapter.update(self._last_frames, self._lesson).scorer)
         self._start, self._frames, self._lesson = self._live.position, [], None
         self._utterance.begin()
         return True
@@ -116,8 +115,9 @@ class Stream:
             status="no_match"
         )
         if self._adapter:
-            self._last_frames, self._lesson = np.concatenate(self._frames), result.text
+            self._last_frames = np.concatenate(self._frames)
+            self._lesson = None if result.garbage else result.text  # the text must cover all the speech
         return replace(result, start=self._clock.seconds(first), end=end)
 
     def _text(self, path: Path | None) -> str:
-        return " ".join(self._utterance.graph.words[word] for word in path.words) if path else ""
+        return text_of(self._utterance.graph.words[word] for word in path.words) if path else ""

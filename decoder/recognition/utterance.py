@@ -1,12 +1,10 @@
 """One utterance on its way from scores to a result. Files and streams both go through here."""
 
-from dataclasses import replace
-
 from decoder.acoustic.scoring import Scores
 from decoder.graph.graph import Graph
-from decoder.graph.tags import Tagger
 from decoder.recognition.options import DecodeOptions
 from decoder.recognition.result import Result
+from decoder.recognition.sentence import with_garbage_apart, with_tags
 from decoder.search.path import Detail, Path
 from decoder.search.timing import Clock, timed_words
 from decoder.search.token.search import TokenSearch
@@ -35,11 +33,5 @@ class UtteranceDecoder:
         return with_tags(self._result(path, clock), self.graph.tagger) if path else None
 
     def _result(self, path: Path, clock: Clock) -> Result:
-        return Result(words=timed_words(self.graph, path, clock, self.search.detail), cost=path.cost)
-
-
-def with_tags(result: Result, tagger: Tagger | None) -> Result:
-    """Tags would drift like word labels in the graph, so the words are parsed again instead."""
-    words = [word.word for word in result.words]
-    match = tagger.match(words) if tagger and result.status == "ok" else None
-    return replace(result, rule=match.rule, tags=match.tags) if match else result
+        words = timed_words(self.graph, path, clock, self.search.detail)
+        return with_garbage_apart(Result(words=words, cost=path.cost))

@@ -120,7 +120,8 @@ class _FirstPass:
 
     @cached_property
     def _scorer(self) -> Scorer:
-        return self.recognizer.model.scorer(self.recognizer.graph.pdfs)
+        scorer = self.recognizer.block_scorer(self.recognizer.model.scorer)
+        return lambda features: scorer(features).for_search
 
     @cached_property
     def _state_pdfs(self) -> np.ndarray:
@@ -139,7 +140,8 @@ class _FirstPass:
         trellis = search_trellis(
             graph, self._scorer, features, self.recognizer.options.pruning(graph), VITERBI
         )
-        return Occupancy.of(posteriors_of(trellis), self._state_pdfs) if trellis else Occupancy.empty()
+        heard = Occupancy.of(posteriors_of(trellis), self._state_pdfs) if trellis else Occupancy.empty()
+        return heard.where(heard.pdfs < self.recognizer.model.units.num_pdfs)  # garbage teaches nothing
 
 
 def _decode(recognizer: Recognizer, item: tuple[np.ndarray, float]) -> Result:

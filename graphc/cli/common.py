@@ -77,6 +77,7 @@ compile_options = options(
     grammar_options,
     click.option("--lm-weight", type=float, help="Higher trusts the grammar more and the audio less."),
     click.option("--word-penalty", type=float, help="Higher inserts fewer words."),
+    click.option("--garbage-toll", type=float, help="Higher takes less speech for <GARBAGE> or [unk]."),
     click.option("--transition-scale", type=float, help="Higher trusts the HMMs' durations more."),
     lexicon_option,
     click.option("--g2p", is_flag=True, help="Guess the pronunciations that the lexicon lacks."),

@@ -5,14 +5,11 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from decoder.graph.tags import Tagger
-from decoder.graph.word_graph import WordGraph
+from decoder.graph.word_graph import GARBAGE, WordGraph
 from decoder.support.errors import Location
 from decoder.support.messages import some
 
 Kind = Literal["jsgf", "srgs", "arpa", "fsg", "fst", "phrases", "loop"]
-
-# A reserved word: one stretch of any speech, never empty. Where it may be left out, G says so.
-GARBAGE = "<GARBAGE>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +19,10 @@ class Grammar:
     acceptor: WordGraph = field(repr=False)
     tagger: Tagger | None = field(default=None, repr=False)  # only JSGF and SRGS have rules and tags
     locations: Mapping[str, Sequence[Location]] = field(default_factory=dict, repr=False)  # of each word
+
+    @property
+    def has_garbage(self) -> bool:
+        return GARBAGE in self.acceptor.words
 
     @property
     def title(self) -> str:

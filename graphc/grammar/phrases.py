@@ -6,12 +6,12 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from decoder.graph.word_graph import WordGraph
+from decoder.graph.word_graph import GARBAGE, WordGraph
 from decoder.support.errors import GraphcError, Location
 from decoder.support.text import clean_text
 from graphc.grammar.automaton import MAX_ARCS, Automaton, word_symbols
 from graphc.grammar.determinize import optimize
-from graphc.grammar.grammar import GARBAGE, Grammar
+from graphc.grammar.grammar import Grammar
 from graphc.grammar.source import MAX_PROBLEMS, GrammarProblems, Source, WordLocations
 
 PHONE_LOOP = "phone-loop"  # a source that needs no file: any of the model's phones in any order

@@ -8,11 +8,11 @@ from itertools import islice, product
 from typing import NamedTuple
 
 from decoder.graph.tags import Match
-from decoder.graph.word_graph import WordGraph
+from decoder.graph.word_graph import GARBAGE, WordGraph
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 from decoder.support.text import clean_text
-from graphc.grammar.grammar import GARBAGE, Grammar
+from graphc.grammar.grammar import Grammar
 from graphc.grammar.load import load_grammar
 from graphc.grammar.phrases import spoken_words
 from graphc.inspect.mismatch import Readings, mismatch

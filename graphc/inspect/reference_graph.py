@@ -33,9 +33,10 @@ def reference_graph(
     """
     chosen = CompileOptions(**options)
     target = chosen.target()
-    grammar, units = chosen.grammar(source, target), target.units
-    G = grammar_fst(grammar, target)
-    L = lexicon_fst(chosen.pronouncer(target).of_grammar(grammar), G, target)
+    grammar = chosen.grammar(source, target)
+    pronunciations, target = chosen.pronouncer(target).of_grammar(grammar), target.for_grammar(grammar)
+    G, units = grammar_fst(grammar, target), target.units
+    L = lexicon_fst(pronunciations, G, target)
     stages = textbook_stages(G, L, target, determinize=determinize, minimize=minimize)
 
     HCLG, hmm_states = _without_disambiguation(stages.HCLG, stages.H)

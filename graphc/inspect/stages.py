@@ -37,10 +37,11 @@ _BEGINS = {Position.BEGIN: Boundary.WORD, Position.SINGLE: Boundary.WORD, PAUSE:
 
 def stage_machine(stage: str, grammar: Grammar, options: CompileOptions) -> Machine:
     """`stage` is L, LG, C, CLG or H."""
-    target = options.target()
+    plain = options.target()
+    target = plain.for_grammar(grammar)
     title, words, units = f"{stage} of {grammar.name}", grammar.acceptor.words, target.units
     G = grammar_transducer(grammar.acceptor)
-    L = lexicon_transducer(options.pronouncer(target).of_grammar(grammar), G, target.pauses, target.alphabet)
+    L = lexicon_transducer(options.pronouncer(plain).of_grammar(grammar), G, target.pauses, target.alphabet)
     if stage == "L":
         return _phones_to_words(title, _LEXICON_WEIGHTS, connect(L).arrays(), words, target.alphabet)
     stages = textbook_stages(G.scaled(1), L.scaled(1), target)

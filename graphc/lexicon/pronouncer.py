@@ -6,8 +6,9 @@ from functools import cache, cached_property, partial
 from typing import Any
 
 from decoder.acoustic.ctc import CtcUnits, piece_mark
-from decoder.acoustic.units import Units
+from decoder.acoustic.units import GARBAGE_PHONE, Units
 from decoder.acoustic.word_list import WordList
+from decoder.graph.word_graph import GARBAGE
 from decoder.support.errors import GraphcError, log
 from decoder.support.messages import some
 from graphc.grammar.grammar import Grammar
@@ -97,6 +98,8 @@ class Pronouncer:
 
         `most_ways` limits the ways of cutting a word into pieces.
         """
+        if word == GARBAGE:  # with two phones, what follows has one left context, whichever word came before
+            return (Pronunciation((GARBAGE_PHONE, GARBAGE_PHONE)),)
         if self.units.context == "word" and word in self._phone_set:
             return (Pronunciation((word,)),)
         if found := self.lexicon.lookup(word):

@@ -25,7 +25,7 @@ from decoder.search.token.steps import (
 from decoder.support.kernels import kernel
 
 _ENTRIES_BETWEEN_COLLECTIONS = 1 << 16
-_FRAMES_PER_CALL = 128  # Python notices Ctrl-C only between kernels
+FRAMES_PER_CALL = 128  # Python notices Ctrl-C only between kernels
 
 
 class TokenSearch:
@@ -76,7 +76,7 @@ class TokenSearch:
             return
         while len(scores):
             self._make_room()
-            scores = scores[self._consume(scores[:_FRAMES_PER_CALL]) :]
+            scores = scores[self._consume(scores[:FRAMES_PER_CALL]) :]
 
     def _consume(self, scores: np.ndarray) -> int:
         return _advance(self.graph.states, self.graph.arcs, self._work, scores, self._collect_at)

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator, Sequence
 
 from decoder.graph.tags import CALL, CLOSE_TAG, OPEN_TAG, READ, SKIP
+from decoder.graph.word_graph import GARBAGE
 from decoder.support.errors import Location
 from graphc.grammar.automaton import Symbols, word_symbols
-from graphc.grammar.grammar import GARBAGE
 from graphc.grammar.jsgf.names import Library
 from graphc.grammar.jsgf.syntax import (
     GARBAGE_RULE,

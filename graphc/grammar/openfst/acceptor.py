@@ -7,13 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from decoder.graph.word_graph import EPSILON, WordGraph, has_cycle
+from decoder.graph.word_graph import EPSILON, GARBAGE, WordGraph, has_cycle
 from decoder.support.errors import GraphcError, Location
 from decoder.support.text import clean_text
 from graphc.fst.arrays import ArrayFst
 from graphc.grammar.automaton import MAX_ARCS, Automaton, word_symbols
 from graphc.grammar.determinize import optimize
-from graphc.grammar.grammar import GARBAGE, Grammar
+from graphc.grammar.grammar import Grammar
 
 _NO_WORD = re.compile(r"<eps>|<epsilon>|</?s>|#\d+|ε|", re.I)
 _UNKNOWN = re.compile(r"<unk>|\[unk\]", re.I)
