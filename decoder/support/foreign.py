@@ -68,6 +68,9 @@ _FORMATS = {
     ),
     rb"#!MLF!#": "an HTK master label file; give each recording its words in a plain text file",
     _XML_PROLOGUE + rb"<ANNOTATION_DOCUMENT\s": f"an ELAN annotation file (.eaf); {_AS_TEXT}",
+    rb"ooBinaryFile": 'a binary Praat file; open it in Praat, and choose "Save as text file"',
+    rb"\s*+\[Script Info\]": "a SubStation Alpha file (.ass, .ssa); convert these subtitles to SRT or WebVTT",
+    _XML_PROLOGUE + rb"<tt[\s>]": "a TTML file; convert these subtitles to SRT or WebVTT",
     # Acoustic models.
     rb"PK\x03\x04.{26}[^\0]{0,200}?/data\.pkl|\x80\x02\x8a\x0al\xfc\x9cF": (
         f"a PyTorch checkpoint; {_TO_ONNX}"

@@ -19,7 +19,7 @@ ADDRESS = re.compile(
     rf"|(?:{_NAME}\.){{1,5}}(?:{_ENDINGS})\b){_PATH}"
 )
 _IN_ADDRESSES = {
-    "://": "colon slash slash", ".": "dot", "/": "slash|forward slash", "@": "at", "-": "dash|hyphen|",
+    "://": "colon slash slash", ".": "dot", "/": "slash|forward slash", "@": "at", "-": "|hyphen|dash",
     "_": "underscore", ":": "colon", "?": "question mark", "=": "equals", "&": "and|ampersand", "#": "hash",
     "%": "percent", "~": "tilde", "+": "plus",
 }  # fmt: skip

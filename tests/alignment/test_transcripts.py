@@ -295,6 +295,23 @@ def test_intervals_are_cut_from_score_matrices_too(scores_of, tmp_path):
     ]
 
 
+@pytest.mark.parametrize(
+    ("written", "said"),
+    [
+        ("No. 7", "number seven"),
+        ("e.g.", "for example"),
+        ("3/14/2021", "the fourteenth of march twenty twenty one"),
+        ("v2.0", "version two point oh"),
+        ("example.org/help", "example dot org slash help"),
+    ],
+)
+def test_notations_are_heard_as_people_say_them(scores_of, written, said):
+    tokens = ["<blank>", "|", *"abcdefghijklmnopqrstuvwxyz"]
+    frames = [pdf for letter in said.replace(" ", "|") for pdf in (tokens.index(letter), 0)]
+    result = Aligner(tokens=tokens).align_scores(scores_of(frames, len(tokens)), written)
+    assert " ".join(word.spoken or word.word for word in result.words) == said and not result.flags
+
+
 @pytest.mark.parametrize("text", ["フェリーは夜明けに港を出ます。", "フェリーは 7 時に 港を出ます。"])
 def test_a_transcript_that_cannot_be_pronounced_fails(aligner, examples, text):
     with pytest.raises(GraphcError, match="nothing in the transcript could be pronounced"):

@@ -192,6 +192,20 @@ def test_damaged_textgrids_are_refused(tmp_path, old, new, message):
         parse_transcript(saved_grid(tmp_path / "a", TIERS).replace(old, new), "a")
 
 
+@pytest.mark.parametrize(
+    ("content", "advice"),
+    [
+        (b"ooBinaryFile\x08TextGrid\0\0", "Save as text file"),
+        (b"\xef\xbb\xbf[Script Info]\r\nTitle: a\r\n", "to SRT or WebVTT"),
+        (b'<?xml version="1.0"?>\n<tt xml:lang="en">', "to SRT or WebVTT"),
+    ],
+)
+def test_forms_that_are_not_read_are_named(tmp_path, content, advice):
+    (tmp_path / "a").write_bytes(content)
+    with pytest.raises(GraphcError, match=advice):
+        transcript_text(tmp_path / "a")
+
+
 PIECES = [
     "go",
     "e\u0301",

@@ -8,7 +8,7 @@ from graphc.corpus.formats.labels import without_labels, without_stamps
 from graphc.corpus.formats.lines import Line
 from graphc.corpus.formats.markup import without_markup
 
-_ROW = re.compile(r"([^\r\n\x85\u2028\u2029]*)(?:\r*\n|[\r\x85\u2028\u2029]|\Z)")
+_ROW = re.compile(r"([^\r\n\x85\u2028\u2029]*)(?:\r{0,2}\n|[\r\x85\u2028\u2029]|\Z)")
 
 
 def plain_lines(content: str, lexicon: Container[str]) -> tuple[Line, ...]:
