@@ -13,7 +13,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks import alignment, kaldi, ours, sphinx
+from benchmarks import alignment, kaldi, korean, ours, sphinx
 from benchmarks.harness import (
     ONE_THREAD,
     ROOT,
@@ -25,6 +25,7 @@ from benchmarks.harness import (
     in_own_process,
     print_header,
     print_row,
+    utterances,
 )
 
 GRAPHC = [sys.executable, "-m", "graphc"]
@@ -109,6 +110,26 @@ class Rows:
         mine, theirs = alignment.speeds()
         compare("Align LibriSpeech to phones", mine, "PocketSphinx", theirs)
 
+    def vosk(self) -> None:
+        grammar, cache = korean.word_loop(self.folder), {"GRAPHC_CACHE": str(self.folder / "cache")}
+        us = partial(in_own_process, korean.ours, grammar=grammar)
+        us()  # so that the model's cache is there
+        mine, live, theirs = alternating(3, us, partial(us, live=True), partial(in_own_process, korean.vosk))
+        compare("Audio to words, Vosk's Korean model, word loop", mine, "Vosk", theirs)
+        compare("The same, as a stream", live, "Vosk", theirs)
+        audio = utterances(korean.SPEECH)[0][0]
+        decode = partial(
+            by_the_clock, *GRAPHC, "decode", grammar, audio, "--model", korean.model_folder(), **cache
+        )
+        for use in ("first", "second"):
+            print_row(
+                f"Whole process: compile that loop, decode 11 s; the model's {use} use",
+                cell(decode()),
+                "",
+                "",
+                "",
+            )
+
     def start(self) -> None:
         decode = partial(
             by_the_clock,
@@ -135,7 +156,7 @@ class Rows:
         compare("Whole process: LibriSpeech, `--jobs 2`", two, "`--jobs 1`", one)
 
 
-ROWS = ("an4", "librispeech", "stack", "search", "compile", "names", "align", "start", "jobs")
+ROWS = ("an4", "librispeech", "stack", "search", "compile", "names", "align", "vosk", "start", "jobs")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

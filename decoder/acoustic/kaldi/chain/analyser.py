@@ -11,8 +11,10 @@ from decoder.acoustic.kaldi.chain.normalization import Normalizer, OnlineCmvn
 from decoder.acoustic.kaldi.chain.speech import SpeechMarks
 from decoder.acoustic.kaldi.mel import MelOptions
 from decoder.acoustic.kaldi.mel_stream import MelStream
+from decoder.acoustic.kaldi.nnet3.network import LARGEST_NUMBER
 from decoder.acoustic.kaldi.nnet3.running import NetworkRun
 from decoder.acoustic.kaldi.nnet3.schedule import Schedule
+from decoder.support.errors import GraphcError
 
 _STREAM_STEP = 24  # features at a time, as in Vosk. The steps are fixed, so chunking changes no bit.
 _RECORDING_STEP = 1000  # as many as an i-vector rests on
@@ -66,11 +68,14 @@ class ChainAnalyser:
     def _advance(self, features: np.ndarray, is_last: bool) -> np.ndarray:
         waiting = np.concatenate([self._waiting, features])
         frames = [np.empty((0, self._pipeline.schedule.network.frame_width), np.float32)]
-        while (wanted := self._run.features_wanted(self._step)) <= len(waiting):
-            frames.append(self._take(waiting[:wanted], is_last=False))
-            waiting = waiting[wanted:]
-        if is_last:
-            frames.append(self._take(waiting, is_last=True))
+        with np.errstate(all="ignore"):
+            while (wanted := self._run.features_wanted(self._step)) <= len(waiting):
+                frames.append(self._take(waiting[:wanted], is_last=False))
+                waiting = waiting[wanted:]
+            if is_last:
+                frames.append(self._take(waiting, is_last=True))
+        if not all(np.abs(each).max(initial=0) < LARGEST_NUMBER for each in frames):
+            raise GraphcError("the model's network overflows on this audio, so its files may be damaged")
         self._waiting = waiting[: 0 if is_last else None]
         return np.concatenate(frames)
 

@@ -55,7 +55,10 @@ def read_extractor(folder: Path, feature_width: int) -> Extractor:
     linear, quadratic, prior_offset = _read_subspace(KaldiReader.open(folder / "final.ie"))
     if not mixture.precisions.shape == linear.shape[:2] == (len(linear), projection.shape[1]):
         raise GraphcError("final.mat, final.dubm and final.ie do not belong together", folder)
-    background = np.vstack([mixture.scaled_means.T, -0.5 * mixture.precisions.T, mixture.constants()])
+    with np.errstate(all="ignore"):
+        background = np.vstack([mixture.scaled_means.T, -0.5 * mixture.precisions.T, mixture.constants()])
+    if not np.isfinite(background).all():
+        raise GraphcError("this mixture's numbers overflow", folder / "final.dubm")
     normalized = (folder / "online_cmvn_iextractor").exists()
     return Extractor(cmvn, left, right, projection, background, normalized, linear, quadratic, prior_offset)
 

@@ -12,6 +12,8 @@ from decoder.acoustic.kaldi.nnet3.layers import FEATURES, IVECTOR, Layer, LayerL
 from decoder.acoustic.kaldi.objects import KaldiReader
 from decoder.support.errors import GraphcError, naming
 
+LARGEST_NUMBER = 1e12  # weights and frames below this give finite scores
+
 _INPUTS = {"input": FEATURES, "ivector": IVECTOR}
 _SETTING = re.compile(r"\s([a-z-]+)=")
 _MOST_NODES = 2000
@@ -86,7 +88,8 @@ def read_network(reader: KaldiReader) -> Network:
         network = _ending_in(output, layers.layers)
         inputs = [layer.input for layer in network.layers]
         vectors = [network.bias, *(each.bias for each in inputs), *(t.scale for s in inputs for t in s.terms)]
-        require(all(np.isfinite(each).all() for each in network.matrices() + vectors), "a weight overflows")
+        largest = np.max([np.abs(each).max(initial=0) for each in network.matrices() + vectors])
+        require(largest < LARGEST_NUMBER, "a weight is absurdly large")
     return network
 
 
