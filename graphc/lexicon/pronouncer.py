@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cache, cached_property, partial
 from typing import Any
 
-from decoder.acoustic.ctc import CtcUnits, piece_mark
+from decoder.acoustic.ctc import CtcUnits, are_phones, piece_mark
 from decoder.acoustic.units import GARBAGE_PHONE, Units
 from decoder.acoustic.word_list import WordList
 from decoder.graph.word_graph import GARBAGE
@@ -24,7 +24,6 @@ from graphc.lexicon.written import Joiner, has_figures, is_english, parts_of, wo
 
 _OWN = "the model's lexicon"
 _PLAIN_WORD = re.compile(r"[^\W\d][\w'.-]*")  # one that a dictionary line can hold as a phone
-_MOST_PHONES = 1000  # more tokens than this are the letters of many languages, even if the IPA's are there
 
 # Every way of cutting words into pieces makes a graph many times larger, so a large one gets the likeliest.
 _MOST_ARCS_FOR_ALL_WAYS = 20_000  # of G
@@ -81,11 +80,7 @@ class Pronouncer:
     @cached_property
     def _spells(self) -> bool:
         """Whether the units are a network's letters, and not the phones of ARPAbet or the IPA."""
-        tokens = {token.rstrip("012") for token in self.units.phones}
-        are_phones = len(tokens) <= _MOST_PHONES and (
-            {"AH", "NG", "DH"} <= tokens or tokens & {"ɪ", "ʃ", "ɹ"}
-        )
-        return bool(self.units.blank and (self._pieces or not are_phones))
+        return bool(self.units.blank) and not are_phones(self.units.phones)
 
     @cached_property
     def _pieces(self) -> PieceSpeller | None:
