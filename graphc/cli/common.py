@@ -57,7 +57,7 @@ lexicon_option = click.option(
     "--lexicon",
     multiple=True,
     metavar="FILE",
-    help="Replaces the default dictionary; repeat with en-us to extend it.",
+    help="Adds to a model's own dictionary. It replaces en-us; repeat with en-us to extend that.",
 )
 model_option = click.option(
     "--model", metavar="PATH", help="A Sphinx, Kaldi, Vosk, MFA, ONNX or trained model. [default: en-us]"
