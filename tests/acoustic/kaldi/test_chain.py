@@ -131,7 +131,9 @@ def test_a_large_model_has_a_tree_and_a_list(vosk, files, tmp_path, name):
     assert spellings(load_model(write_files(tmp_path, files | NO_GRAPH | changes))) == SPELLINGS
 
 
-@pytest.mark.parametrize("listed", [None, "sp 1\nsp_B 2\n", "".join(f"x{n}_B {n}\n" for n in range(1, 23))])
+@pytest.mark.parametrize(
+    "listed", [None, "no list", "sp 1\nsp_B 2\n", "".join(f"x{n}_B {n}\n" for n in range(1, 23))]
+)
 def test_phones_are_numbered_if_their_list_is_missing_or_wrong(files, tmp_path, listed):
     model = load_model(write_files(tmp_path, files | {"graph/phones.txt": listed}))
     assert model.units.phones == ("SIL", "p06", "p11", "p15", "p19")

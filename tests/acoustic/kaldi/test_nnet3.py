@@ -38,6 +38,13 @@ def test_scores_equal_the_reference_however_frames_arrive(build, binary):
             np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
+def test_closing_tags_as_old_releases_wrote_them():
+    data = tdnn_f(np.random.default_rng(0), 7).dumps()
+    old = data.replace(b"</NaturalGradient", b"<NaturalGradient")
+    first, second = (read_network(KaldiReader(b"\0B" + each, "final.mdl")) for each in (data, old))
+    assert old != data and np.array_equal(first.weights, second.weights)
+
+
 def test_only_needed_frames_and_layers_are_run():
     network = read(tdnn_f(np.random.default_rng(0), 7))
     schedule = Schedule(network, 3)

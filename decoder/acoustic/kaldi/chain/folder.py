@@ -31,7 +31,7 @@ def read_chain_folder(folder: Path) -> ChainModel:
     with naming(folder):
         transitions, network = _read_model(layout.find("final.mdl") or folder / "final.mdl")
         decoding = _settings(layout, "model.conf", "online.conf")
-        subsampling = _subsampling(layout, decoding, transitions)
+        subsampling = _subsampling(layout, decoding, network)
         acoustic_scale = decoding.get("acoustic-scale", 1.0 if subsampling > 1 else 0.1)
         if not 0.01 <= acoustic_scale <= 10:
             raise GraphcError("acoustic-scale must lie between 0.01 and 10", decoding.path)
@@ -44,9 +44,8 @@ def read_chain_folder(folder: Path) -> ChainModel:
         )
         lexicon = LexiconSource(layout, transitions, phones, has_names, units.context == "triphone")
         pipeline = Pipeline(features, _cmvn(layout, network), _extractor(layout, network), schedule)
-        return ChainModel(
-            layout.folder.name, str(layout.folder), units, pipeline, lexicon, source.name, acoustic_scale
-        )
+        name = (layout.folder.parent if layout.folder.name == "model" else layout.folder).name
+        return ChainModel(name, str(layout.folder), units, pipeline, lexicon, source.name, acoustic_scale)
 
 
 def _read_model(path: Path) -> tuple[TransitionModel, Network]:
@@ -63,12 +62,12 @@ def _settings(layout: Layout, *names: str) -> Settings:
     return read_settings(path) if (path := layout.find(*names)) else Settings()
 
 
-def _subsampling(layout: Layout, decoding: Settings, transitions: TransitionModel) -> int:
-    """If no file says, the topology does: only a chain model gives a state's self-loop a pdf of its own."""
+def _subsampling(layout: Layout, decoding: Settings, network: Network) -> int:
+    """If no file says, the network does: a chain model ends in a matrix, and others in a softmax."""
     name = "frame-subsampling-factor"
     if name not in decoding and (path := layout.find("frame_subsampling_factor")):
         decoding = Settings({name: read_text(path).strip()}, path)
-    is_chain = (transitions.tuples[:, 2] != transitions.tuples[:, 3]).any()
+    is_chain = network.weights is not None
     factor = decoding.get(name, _CHAIN_SUBSAMPLING if is_chain else 1)
     if not 1 <= factor <= _MOST_SUBSAMPLING:
         raise GraphcError(f"{name} must lie between 1 and {_MOST_SUBSAMPLING}", decoding.path)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 
 from decoder.acoustic.kaldi.chain.layout import Layout
@@ -18,7 +19,9 @@ def read_inventory(layout: Layout, phones: Collection[int]) -> tuple[Inventory, 
     silence = _optional_silence(layout)
     boundaries = layout.find("word_boundary.int")
     suffixes = _read_suffixes(boundaries, phones) if boundaries else None
-    listed = read_symbols(path) if (path := layout.find("phones.txt")) else {}
+    listed: dict[int, str] = {}
+    with suppress(GraphcError):  # Vosk never reads this file, so it may hold anything
+        listed = read_symbols(path) if (path := layout.find("phones.txt")) else {}
     names = {number: name for number, name in listed.items() if number and not name.startswith("#")}
     if names.keys() == set(phones) and suffixes in (None, {n: _suffix(name) for n, name in names.items()}):
         return Inventory.of(names, phones, silence), True
@@ -40,9 +43,9 @@ def _read_suffixes(path: Path, phones: Collection[int]) -> dict[int, str]:
         elif line.strip():
             problem = f"a phone's number was expected, and then one of {', '.join(_ROLES)}"
             raise GraphcError(problem, Location(path, number, 1, line))
-    if suffixes.keys() != set(phones):
+    if not suffixes.keys() >= set(phones):
         raise GraphcError("its phones are not those of final.mdl: the two are of different models", path)
-    return suffixes
+    return {phone: suffixes[phone] for phone in phones}
 
 
 def _suffix(name: str) -> str:

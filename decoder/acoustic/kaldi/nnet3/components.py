@@ -39,14 +39,14 @@ def read_components(reader: KaldiReader) -> dict[str, Component]:
     """By name. Kinds that we cannot run are passed over too, since decoding may not need them."""
     reader.expect("<NumComponents>")
     components = {}
-    for _ in range(reader.count()):
+    for remaining in reversed(range(reader.count())):
         reader.expect("<ComponentName>")
         name, kind = reader.token(), reader.token().strip("<>")
-        end = reader.data.find(f"</{kind}>".encode(), reader.position)
+        # Old releases misspelled some closing tags, so a component ends where the next thing begins.
+        end = reader.data.find(b"<ComponentName>" if remaining else b"</Nnet3>", reader.position)
         reader.require(end >= 0, f"the component {name[:40]!r} never ends, so the file may be truncated")
         components[name] = Component(kind, reader, reader.position, end)
         reader.position = end
-        reader.token()
     return components
 
 
