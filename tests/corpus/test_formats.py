@@ -121,6 +121,11 @@ def test_subrip_as_people_save_it():
     assert said(SRT, {"and", "r", "d"}) == "Untie it R&D count to 3"
 
 
+def test_an_empty_cue_is_not_the_identifier_of_the_next():
+    lines = parse_transcript("WEBVTT\n\n00:01.000 --> 00:02.000\n00:03.000 --> 00:04.000\ngo").lines
+    assert [(line.identifier, line.text) for line in lines] == [("", ""), ("", "go")]
+
+
 def test_webvtt_keeps_all_that_is_not_speech():
     first, second = (transcript := parse_transcript(VTT)).lines
     assert (first.identifier, first.speaker, first.settings) == ("intro", "Anna", "line:0 align:start")

@@ -63,7 +63,7 @@ def _cue_start(content: str, timing: int, is_vtt: bool) -> int:
     name = content[above:timing].strip().lstrip("\ufeff")
     further = content[content.rfind("\n", 0, max(above - 1, 0)) + 1 : above]
     if is_vtt:
-        return above if above and name and not further.strip() else timing
+        return above if above and name and not further.strip() and not _TIMING.match(name) else timing
     return above if name.isdecimal() and not _TIMING.match(further) else timing
 
 
