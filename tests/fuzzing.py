@@ -35,7 +35,7 @@ from acoustic.steps import features_of
 from alignment import transcript_fuzzing
 from audio import media_fuzzing
 from fst import fst_fuzzing
-from grammar import grammar_fuzzing
+from grammar import grammar_fuzzing, sphinx_lms
 
 from decoder.acoustic.gaussian.scorer import MixtureScorer
 from decoder.acoustic.load import load_model
@@ -437,6 +437,7 @@ TARGETS = {kind: grammar_target(kind) for kind in GRAMMARS} | {
         *fst_fuzzing.targets(overwritten),
         *grammar_fuzzing.targets(text_file, overwritten),
         *sphinx_fuzzing.targets(mutated),
+        *sphinx_lms.targets(overwritten),
         *transcript_fuzzing.targets(text_file),
     )
 }

@@ -55,8 +55,7 @@ _FORMATS = {
     # Language models.
     rb"mmap lm http": "a KenLM binary language model; give the ARPA file that it was built from",
     rb"Trie Language Model|(?:\x11\0\0\0|\0\0\0\x11)Darpa Trigram LM": (
-        "a Sphinx binary language model (.lm.bin or .DMP); convert it to the ARPA text format with "
-        "`pocketsphinx_lm_convert -i FILE -o FILE.arpa -ofmt arpa`"
+        "a Sphinx binary language model (.lm.bin or .DMP); give it as the source, in place of a grammar"
     ),
     rb"SRILM_BINARY_NGRAM": (
         "an SRILM binary language model; convert it with `ngram -lm FILE -write-lm FILE.arpa`"

@@ -1,26 +1,23 @@
 """Reading ARPA back-off n-gram files of any order, a block of lines at a time."""
 
-import math
 import re
 from collections.abc import Iterator
 from itertools import repeat
 
 import numpy as np
 
-from decoder.support.errors import GraphcError, Location, log
+from decoder.support.errors import GraphcError, Location
 from decoder.support.files import PathLike
 from decoder.support.messages import counted
 from decoder.support.text import ODD_SPACES, clean_text, parse_number
-from graphc.grammar.grammar import Grammar
-from graphc.grammar.ngram import END, MARKERS, START, NgramModel, Ngrams
-from graphc.grammar.plausibility import LOG_ZERO, check_probabilities
+from graphc.grammar.ngram import MARKERS, NgramModel, Ngrams
+from graphc.grammar.plausibility import LOG_ZERO, NOT_A_WORD, checked_model, cost_of
 from graphc.grammar.source import Source
 
 MAX_ORDER = 32
 _LEAST_LOG = -1e5  # tools write zero as -99, -999 and the like, but none computes such a number
 _ROUNDING = 1e-3
 _BLOCK_CHARACTERS = 1 << 19
-_NOT_A_WORD = -1
 
 _HEADING = re.compile(r"\\(?:data\\|end\\|(\d{1,6})-grams:)", re.IGNORECASE)
 _COUNT = re.compile(r"ngram\s+(\d{1,6})\s*=\s*(\d{1,18})\b", re.IGNORECASE)
@@ -32,10 +29,6 @@ _IS_SPACE = np.array([bytes([code]).isspace() for code in range(256)])
 def read_arpa(source: PathLike | Source) -> NgramModel:
     """Read a model, plain or gzipped. N-grams that cannot be used are skipped with one warning."""
     return _Reader(source if isinstance(source, Source) else Source.read(source)).read()
-
-
-def arpa_grammar(source: Source) -> Grammar:
-    return Grammar(source.name, "arpa", _Reader(source).read().to_word_graph())
 
 
 def _with_spaces_in_words(source: Source) -> Source:
@@ -51,7 +44,6 @@ class _Reader:
         self.source = _with_spaces_in_words(source)
         self.words = list(MARKERS)
         self.word_ids: dict[bytes, int] = {}
-        self.skipped = 0
 
     def read(self) -> NgramModel:
         declared, sections, has_end = self._layout()
@@ -67,24 +59,10 @@ class _Reader:
                 )
                 if found < declared[order] and not (has_end and found):
                     raise GraphcError(f"this ARPA file is truncated: {notes[-1]}", self.source.path)
-            tables.append(self._usable(table))
+            tables.append(table)
         if len(self.words) == len(MARKERS):
             raise GraphcError("this ARPA model has no words among its 1-grams", self.source.path)
-        if END not in self.word_ids.values():
-            notes.append("there is no </s>, so a sentence may end anywhere at no cost")
-            unigrams, free = tables[0], np.float32(0)
-            words = np.append(unigrams.words, np.int32(END)).reshape(-1, 1)
-            tables[0] = Ngrams(words, np.append(unigrams.cost, free), np.append(unigrams.backoff, free))
-        model, repeated = NgramModel.from_ngrams(self.words, tables)
-        check_probabilities(model, self.source.path)
-        if skipped := self.skipped + repeated:
-            notes.append(
-                f"skipped {counted(skipped, 'n-gram')} (repeated, with a misplaced <s> or </s>, "
-                "or with a word that has no 1-gram)"
-            )
-        if notes:
-            log.warning("%s: %s", self.source.path, "; ".join(notes))
-        return model
+        return checked_model(self.words, tables, self.source.path, notes)
 
     def _layout(self) -> tuple[dict[int, int], dict[int, tuple[int, int]], bool]:
         """Each order's declared count, the span of its lines, and whether the end is marked."""
@@ -174,8 +152,8 @@ class _Reader:
         names = fields[(first[:, None] + np.arange(1, order + 1)).ravel()].tolist()
         if order == 1:
             self._add_words(names)
-        words = np.fromiter(map(self.word_ids.get, names, repeat(_NOT_A_WORD)), np.int32, len(names))
-        return words.reshape(-1, order), _cost(log_probability), _cost(log_backoff)
+        words = np.fromiter(map(self.word_ids.get, names, repeat(NOT_A_WORD)), np.int32, len(names))
+        return words.reshape(-1, order), cost_of(log_probability), cost_of(log_backoff)
 
     def _add_words(self, names: list[bytes]) -> None:
         for name in names:
@@ -185,13 +163,6 @@ class _Reader:
             elif name not in self.word_ids:
                 self.word_ids[name] = len(self.words)
                 self.words.append(word)
-
-    def _usable(self, table: Ngrams) -> Ngrams:
-        words = table.words
-        misplaced = (words[:, 1:] == START).any(axis=1) | (words[:, :-1] == END).any(axis=1)
-        usable = ~misplaced & (words != _NOT_A_WORD).all(axis=1)
-        self.skipped += len(words) - int(usable.sum())
-        return Ngrams(words[usable], table.cost[usable], table.backoff[usable])
 
     def _error(self, cause: str, offset: int) -> GraphcError:
         # Source.locate would index every line of what may be a very large file.
@@ -212,7 +183,3 @@ def _numbers(fields: np.ndarray) -> np.ndarray:
 
 def _is_absurd(log10: np.ndarray) -> np.ndarray:
     return (log10 < _LEAST_LOG) & (log10 > -np.inf)
-
-
-def _cost(log10: np.ndarray) -> np.ndarray:
-    return (np.maximum(log10, LOG_ZERO) * -math.log(10)).astype(np.float32)

@@ -9,16 +9,18 @@ from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 from decoder.support.text import read_bytes
 from graphc.fst.binary import MAGIC
-from graphc.grammar.arpa import arpa_grammar
+from graphc.grammar.arpa import read_arpa
 from graphc.grammar.fsg import fsg_grammar, fsg_span
 from graphc.grammar.grammar import Grammar, Kind
 from graphc.grammar.jsgf import rule_grammar
 from graphc.grammar.jsgf.names import Library
 from graphc.grammar.jsgf.parser import parse_file
+from graphc.grammar.ngram import NgramModel
 from graphc.grammar.openfst.compiled import file_grammar, is_fst_object, object_grammar
 from graphc.grammar.openfst.text import is_fst_text, text_grammar
 from graphc.grammar.phrases import is_json_list, phrases_grammar
-from graphc.grammar.source import Source
+from graphc.grammar.source import Source, source_name
+from graphc.grammar.sphinx_lm import is_sphinx_lm, read_sphinx_lm
 from graphc.grammar.srgs.document import is_abnf, is_xml
 from graphc.grammar.srgs.library import SrgsLibrary
 
@@ -34,7 +36,7 @@ _MARKS = re.compile(
     re.VERBOSE | re.MULTILINE | re.IGNORECASE,
 )
 GRAMMAR_OPTIONS = ("rules", "import_path", "unroll")  # the compile options that bear on G alone
-_DESCRIPTIONS = {"arpa": "an ARPA model", "fsg": "an FSG file", "fst": "an FST", "phrases": "a phrase list"}
+_DESCRIPTIONS = {"arpa": "an n-gram model", "fsg": "an FSG file", "fst": "an FST", "phrases": "a phrase list"}
 _READERS = {"fsg": fsg_grammar, "fst": text_grammar, "phrases": phrases_grammar}
 
 
@@ -45,7 +47,7 @@ def load_grammar(
     import_path: Sequence[PathLike] = (),
     unroll: int | None = None,
 ) -> Grammar:
-    """Read JSGF, SRGS, an ARPA model, a Sphinx FSG file, an OpenFst acceptor or a list of phrases.
+    """Read JSGF, SRGS, an ARPA or Sphinx binary model, an FSG file, an OpenFst acceptor or a list of phrases.
 
     The source may also be a `pynini.Fst`, or a `Grammar`, which stays as it is. The options are for JSGF
     and SRGS: the `rules` to activate (by default SRGS's root, or all public rules), further folders to
@@ -55,12 +57,16 @@ def load_grammar(
         _refuse_rules(rules, "fst", None)
         return object_grammar(source)
     if not isinstance(source, Grammar):
-        if not (data := read_bytes(source)).startswith(MAGIC):
-            text = Source.decode(source, data)
-            del data  # a language model's is large
-            return _read(text, rules, import_path, unroll)
-        _refuse_rules(rules, "fst", source)
-        return file_grammar(source, data)
+        data = read_bytes(source)
+        if data.startswith(MAGIC):
+            _refuse_rules(rules, "fst", source)
+            return file_grammar(source, data)
+        if is_sphinx_lm(data):
+            _refuse_rules(rules, "arpa", source)
+            return Grammar(source_name(source), "arpa", read_sphinx_lm(data, source).to_word_graph())
+        text = Source.decode(source, data)
+        del data  # a language model's is large
+        return _read(text, rules, import_path, unroll)
     if rules or import_path or unroll is not None:
         raise GraphcError(
             f"the grammar {source.name} is already loaded; give rules, import_path and unroll when loading it"
@@ -86,7 +92,7 @@ def _read(
     kind = kind_of(source)
     _refuse_rules(rules, kind, source.path)
     if kind == "arpa":
-        return arpa_grammar(source)
+        return Grammar(source.name, "arpa", read_arpa(source).to_word_graph())
     source.check_size()
     with _collector_paused():
         if kind in _READERS:
@@ -102,12 +108,15 @@ def _refuse_rules(rules: Sequence[str], kind: Kind, path: PathLike | None) -> No
         raise GraphcError(f"this is {_DESCRIPTIONS[kind]}, which has no rules to choose from", path)
 
 
-def arpa_source(path: PathLike) -> Source | None:
-    """The file's text, if it is an ARPA model."""
+def read_ngrams(path: PathLike) -> NgramModel | None:
+    """An ARPA model or a Sphinx binary one. None for any other kind of source."""
     if (data := read_bytes(path)).startswith(MAGIC):
         return None
+    if is_sphinx_lm(data):
+        return read_sphinx_lm(data, path)
     source = Source.decode(path, data)
-    return source if kind_of(source) == "arpa" else None
+    del data
+    return read_arpa(source) if kind_of(source) == "arpa" else None
 
 
 def kind_of(source: Source) -> Kind:

@@ -22,6 +22,10 @@ _DECLARED_ENCODING = re.compile(
 )
 
 
+def source_name(path: PathLike) -> str:
+    return Path(Path(path).name.removesuffix(".gz").removesuffix(".bin")).stem
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
     path: PathLike
@@ -48,7 +52,7 @@ class Source:
 
     @property
     def name(self) -> str:
-        return Path(Path(self.path).name.removesuffix(".gz")).stem
+        return source_name(self.path)
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Each line, after its offset."""

@@ -12,7 +12,7 @@ from decoder.search.stack.histories import AskedModel
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 from decoder.support.text import clean_text
-from graphc.grammar.arpa import read_arpa
+from graphc.grammar.load import read_ngrams
 from graphc.grammar.ngram import MARKERS, ROOT, START
 
 WordCost = Callable[[Sequence[str], str], float]
@@ -21,7 +21,7 @@ WordCost = Callable[[Sequence[str], str], float]
 class Rescorer:
     """Call it on a lattice, or give it to `Recognizer` as `rescore`.
 
-    `language_model` is an ARPA file, a `LanguageModel`, or `cost(history, word)`: the negative natural log
+    `language_model` is an n-gram file, a `LanguageModel`, or `cost(history, word)`: the negative natural log
     of the word's probability after the words so far, with "</s>" for the end. More `histories` at each node
     are slower and closer to exact.
     """
@@ -64,7 +64,11 @@ class _Ngrams:
     """Histories that the model cannot tell apart share a state, so few are ever dropped."""
 
     def __init__(self, path: PathLike) -> None:
-        self._ngrams = read_arpa(path)
+        if (ngrams := read_ngrams(path)) is None:
+            raise GraphcError(
+                "rescoring needs an ARPA or Sphinx binary language model, and this is neither", path
+            )
+        self._ngrams = ngrams
         self.words = words = self._ngrams.words
         self._spelling = {_folded(word): word for word in words} | {word: word for word in words}
 

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from decoder.support.errors import GraphcError
-from graphc import all_sentences, load_grammar, match, parse_grammar, phrase_list, word_loop
+from graphc import all_sentences, match, parse_grammar, phrase_list, word_loop
 
 FSG = """# a comment
 FSG_BEGIN <lamp>
@@ -91,12 +91,6 @@ def test_a_broken_grammar_is_not_a_phrase_list(text):
 def test_only_jsgf_has_rules():
     with pytest.raises(GraphcError, match="phrase list, which has no rules"):
         parse_grammar("yes", rules=["s"])
-
-
-def test_binary_language_model(tmp_path):
-    (tmp_path / "en.lm.bin").write_bytes(b"Trie Language Model\x03\0\0")
-    with pytest.raises(GraphcError, match="convert it to the ARPA"):
-        load_grammar(tmp_path / "en.lm.bin")
 
 
 def test_word_loop():

@@ -32,8 +32,6 @@ FILES = [
     ('<?xml version="1.0"?>\n<!-- x -->\n<lexicon version="1.0" alphabet="ipa">', "PLS"),
     (b"mmap lm http://kheafield.com/code format version 5\n\0", "KenLM"),
     (gzip.compress(b"mmap lm http://kheafield.com/code format version 5\n\0"), "KenLM"),
-    (b"\x11\0\0\0Darpa Trigram LM\0", "Sphinx binary"),
-    (b"Trie Language Model\x03", "Sphinx binary"),
     (zipped("archive/data.pkl"), "PyTorch.*ONNX"),
     (b'\x40\0\0\0\0\0\0\0{"w":{"dtype":"F32","shape":[1]}}', "safetensors"),
     (b"lmgg\x98\xca\0\0", "whisper"),

@@ -16,15 +16,19 @@ _LOG_WEIGHT_STEP = -1024 * math.log(1.0001)  # what one unit of a `sendump` byte
 class Reader:
     """A cursor over a file that reports a count too large for it as damage."""
 
-    def __init__(self, path: Path) -> None:
-        try:
-            self.data = path.read_bytes()
-        except OSError as error:
-            raise GraphcError(f"cannot read this part of the model: {error.strerror}", path) from error
-        refuse_foreign(self.data, path)
-        self.path = path
+    def __init__(self, data: bytes, path: Path) -> None:
+        self.data, self.path = data, path
         self.position = 0
         self.byte_order = "<"
+
+    @classmethod
+    def open(cls, path: Path) -> "Reader":
+        try:
+            data = path.read_bytes()
+        except OSError as error:
+            raise GraphcError(f"cannot read this part of the model: {error.strerror}", path) from error
+        refuse_foreign(data, path)
+        return cls(data, path)
 
     def damaged(self, problem: str) -> GraphcError:
         return GraphcError(f"this model file is damaged ({problem}); copy the model again", self.path)
@@ -70,7 +74,7 @@ def read_gaussians(path: Path) -> tuple[np.ndarray, tuple[int, ...]]:
 
 def read_sendump(path: Path, pdfs: int, streams: int, gaussians: int) -> np.ndarray:
     """Quantized mixture weights, as [pdfs, streams, gaussians] probabilities."""
-    reader = Reader(path)
+    reader = Reader.open(path)
     if not 0 < int.from_bytes(reader.data[:4], "little") < 1000:  # the length of the title
         reader.byte_order = ">"
     header = {}
@@ -96,7 +100,7 @@ def read_sendump(path: Path, pdfs: int, streams: int, gaussians: int) -> np.ndar
 
 
 def _past_header(path: Path) -> Reader:
-    reader = Reader(path)
+    reader = Reader.open(path)
     end = reader.data.find(b"endhdr\n", 0, 1 << 16)
     if not reader.data.startswith(b"s3\n") or end < 0:
         raise reader.damaged("it has no Sphinx-3 header")

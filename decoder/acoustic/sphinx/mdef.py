@@ -83,7 +83,7 @@ class Definition:
 
 
 def read_definition(path: Path) -> Definition:
-    reader = Reader(path)
+    reader = Reader.open(path)
     definition = _read_binary(reader) if reader.data[:4] in (b"BMDF", b"FDMB") else _read_text(path)
     if SILENCE not in definition.phones:
         raise GraphcError(f"the model has no silence phone named {SILENCE}", path)

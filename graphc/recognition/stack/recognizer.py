@@ -10,12 +10,12 @@ from decoder.recognition.stack_recognizer import HistorySource, TreeRecognizer
 from decoder.search.stack.histories import AskedModel
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
-from graphc.grammar.arpa import read_arpa
 from graphc.grammar.grammar import Grammar
-from graphc.grammar.load import arpa_source
+from graphc.grammar.load import read_ngrams
+from graphc.grammar.ngram import NgramModel
 from graphc.grammar.openfst.compiled import is_fst_object
 from graphc.grammar.phrases import is_phone_loop
-from graphc.grammar.source import Source
+from graphc.grammar.source import source_name
 from graphc.options import CompileOptions
 from graphc.recognition.pipe import PipeLanguageModel
 from graphc.recognition.sources import is_compiled
@@ -69,8 +69,8 @@ def _open(
     if not isinstance(given, Grammar | str | os.PathLike):
         name = given.name if isinstance(given, PipeLanguageModel) else f"the {type(given).__name__} object"
         source = AskedModel(given, name)
-    elif not isinstance(given, Grammar) and (arpa := _arpa_source(given)) and not options.rules:
-        source, name = NgramHistories(read_arpa(arpa)), arpa.name
+    elif not isinstance(given, Grammar) and not options.rules and (ngrams := _ngrams(given)):
+        source, name = NgramHistories(ngrams), source_name(given)
     else:
         grammar = options.grammar(given, target)
         return AskedModel(GrammarModel(grammar.acceptor), grammar.name), grammar
@@ -79,9 +79,9 @@ def _open(
     return source, Grammar(name, "arpa", WordGraph.from_arcs(source.words, [], [], [], [], [0]))
 
 
-def _arpa_source(path: PathLike) -> Source | None:
+def _ngrams(path: PathLike) -> NgramModel | None:
     if is_compiled(path):
         raise GraphcError(
             "this file is already compiled; give the stack search a language model's source", path
         )
-    return None if is_phone_loop(path) else arpa_source(path)
+    return None if is_phone_loop(path) else read_ngrams(path)
