@@ -108,6 +108,10 @@ class Listener:
         start, self.position = self.position, min(self.position + self._step, self._end)
         return self._slice(start, self.position)
 
+    def preview(self) -> np.ndarray | None:
+        """Rough frames for any audio that `next_step` is holding back at the start of an utterance."""
+        return None
+
     def end_utterance(self, was_speech: bool) -> None:
         self._quiet_since = self.position
 

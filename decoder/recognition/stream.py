@@ -40,6 +40,7 @@ class Stream:
         self._frames: list[np.ndarray] = []  # of that utterance, for the adapter
         self._last_frames: np.ndarray | None = None
         self._lesson: str | None = None  # the text of the last utterance, until the adapter has had it
+        self._preview = (0, "")  # the frame that the last preview reached, and its words
 
     def feed(self, audio: bytes | np.ndarray) -> list[Result]:
         """Take mono audio: 16-bit PCM as bytes or integers, or floats from -1 to 1. Returns new results."""
@@ -54,7 +55,11 @@ class Stream:
     @property
     def partial(self) -> str:
         """The best guess at the utterance under way. Later audio may change any of it but `stable`."""
-        return self._text(self._utterance.search.best_path(final=False)) if self._start is not None else ""
+        if self._start is None:
+            return ""
+        if not self._utterance.search.num_frames and (frames := self._live.preview()) is not None:
+            return self._previewed(frames)
+        return self._text(self._utterance.search.best_path(final=False))
 
     @property
     def stable(self) -> str:
@@ -101,6 +106,14 @@ class Stream:
         self._start, self._frames, self._lesson = self._live.position, [], None
         self._utterance.begin()
         return True
+
+    def _previewed(self, frames: np.ndarray) -> str:
+        """The search has not begun, so it can try these frames and forget them: asking changes no result."""
+        if (reached := self._live.position + len(frames)) != self._preview[0]:
+            self._utterance.advance(self._scorer(frames))
+            self._preview = reached, self._text(self._utterance.search.best_path(final=False))
+            self._utterance.begin()
+        return self._preview[1]
 
     def _end(self) -> Result | None:
         """None if nothing but pauses was heard."""

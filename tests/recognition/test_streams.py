@@ -5,7 +5,7 @@ import pytest
 import soundfile
 import soxr
 
-from graphc import Endpointing, GraphcError, Recognizer, compile_graph, error_rate, parse_grammar
+from graphc import Endpointing, GraphcError, Recognizer, compile_graph, error_rate, parse_grammar, phrase_list
 
 
 def hush(seconds, seed=0):
@@ -62,6 +62,25 @@ def test_the_stable_prefix_is_never_retracted(commands, recordings, talk):
     texts, most = follow(Recognizer(commands).stream(), talk)
     assert texts == list(recordings.values())
     assert most >= 3
+
+
+def test_the_first_words_come_no_later_than_those_after_them(commands, recordings):
+    fan, recognizer = soundfile.read(next(iter(recordings)), dtype="int16")[0], Recognizer(commands)
+    period = np.concatenate([fan, hush(3.2)])[:51_200]  # a whole number of steps
+    audio, stream, results, first_guesses = np.tile(period, 2), recognizer.stream(), [], {}
+    for at in range(0, len(audio), 800):
+        results += stream.feed(audio[at : at + 800])
+        if stream.partial.startswith("switch"):
+            first_guesses.setdefault(len(results), stream.seconds % 3.2)
+    assert first_guesses[0] < min(1.0, first_guesses[1] + 0.2)
+    assert results == recognizer.stream().feed(audio)
+
+
+def test_a_short_first_utterance_ends_as_soon_as_its_pause_allows(recordings):
+    recognizer = Recognizer(compile_graph(phrase_list(["switch", "kitchen"])))
+    word = soundfile.read(next(iter(recordings)), dtype="int16")[0][1600:9100]
+    stream = recognizer.stream(endpointing=Endpointing(pause=0.3))
+    assert [result.text for result in stream.feed(np.concatenate([word, hush(0.65)]))] == ["switch"]
 
 
 def test_real_speech_streams_about_as_well_as_whole_files(corpora):

@@ -7,7 +7,8 @@ import numpy as np
 from decoder.acoustic.gaussian.normalization import CepstralFrontEnd
 from decoder.acoustic.listener import Listener
 
-_WARM_UP_SECONDS = 1.5  # heard before the first frame is normalized: a delay, but only once in a stream
+_WARM_UP_SECONDS = 1.5  # the most that is heard before a stream's first frame is normalized
+_WORD_SECONDS, _PAUSE_SECONDS = 0.2, 0.3  # this much speech, and then this long a pause, end the wait sooner
 _MEMORY_SECONDS = 15.0  # of the running mean
 
 
@@ -28,8 +29,7 @@ class CepstralListener(Listener):
 
     def next_step(self) -> np.ndarray | None:
         front_end, start, reach = self.front_end, self.position, self.front_end.delta_reach
-        warming = self._frames(_WARM_UP_SECONDS) if front_end.mean_over != "none" and not self._mean[1] else 0
-        if not self._has(horizon := start + max(self._step + reach, warming)):
+        if not self._has(horizon := start + max(self._step + reach, self._warm_up())):
             return None
         self._count(min(horizon, self._end))
         self.position, before = min(start + self._step, self._end), min(reach, start)
@@ -38,10 +38,33 @@ class CepstralListener(Listener):
         window = self._slice(start - before, self.position + reach) - mean
         return front_end.add_deltas(window)[before : before + self.position - start]
 
+    def preview(self) -> np.ndarray | None:
+        heard = (self._end - self.position) // self._step * self._step
+        if not (self._lacks_mean and heard):
+            return None
+        cepstra = self._slice(self.position, self.position + heard)
+        return self.front_end.add_deltas(cepstra - self.front_end.mean(cepstra))
+
     def end_utterance(self, was_speech: bool) -> None:
         super().end_utterance(was_speech)
         if not was_speech:
             self._mean = self._mean_at_onset
+
+    @property
+    def _lacks_mean(self) -> bool:
+        return self.front_end.mean_over != "none" and not self._mean[1]
+
+    def _warm_up(self) -> int:
+        """How many frames to hear for a first mean. Once the speaker has stopped, waiting adds nothing."""
+        if not self._lacks_mean:
+            return 0
+        longest, word, pause = map(self._frames, (_WARM_UP_SECONDS, _WORD_SECONDS, _PAUSE_SECONDS))
+        for length in range(word + pause, min(longest, self._end - self.position + 1), self._step):
+            energies = self.front_end.energies(self._slice(self.position, self.position + length)).clip(0)
+            is_loud = energies > (energies.min() + energies.max()) / 2
+            if is_loud.sum() >= word and not is_loud[-pause:].any():
+                return length
+        return longest
 
     def _new_levels(self, rows: np.ndarray, samples: np.ndarray) -> np.ndarray:
         return self.front_end.energies(rows).clip(0) / self.front_end.decibel
