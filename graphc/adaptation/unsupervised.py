@@ -47,7 +47,7 @@ def decode_adapted(
     normalized = model.normalized
     final = Recognizer(recognizer.graph, normalized, **vars(recognizer.options))
     with Workers(jobs, executor, scheduler) as workers:
-        recordings, durations, errors = _read(files, model.front_end, workers)
+        recordings, durations, unheard = _read(files, model.front_end, workers)
         transforms = (
             _estimate(recognizer, normalized.mixtures, Passes(workers, recordings)) if durations else None
         )
@@ -55,28 +55,32 @@ def decode_adapted(
         results = workers.map(_decode, final, items)
         with progress("decoding", len(files)) as advance:
             for name, audio, _ in files:
-                if name in errors:
-                    result = Result(name, "error", message=str(errors[name]))
-                else:
-                    result = placed(next(results), audio, name)
+                result = unheard[name] if name in unheard else placed(next(results), audio, name)
                 advance()
                 yield result
 
 
 def _read(
     files: list[Input], front_end: CepstralFrontEnd, workers: Workers
-) -> tuple[Recordings, list[float], dict[str, GraphcError]]:
-    recordings, durations, errors = Recordings(front_end), [], {}
+) -> tuple[Recordings, list[float], dict[str, Result]]:
+    """The recordings to decode, their durations, and the results of the files that are bad or silent."""
+    recordings, durations, unheard = Recordings(front_end), [], {}
     outcomes = workers.map(_read_one, front_end, (workers.reachable(each.audio) for each in files))
     for each, speaker, outcome in zip(files, _speakers(files), outcomes, strict=True):
         if isinstance(outcome, GraphcError):
-            errors[each.id] = outcome
+            unheard[each.id] = Result(each.id, "error", message=str(outcome))
         elif isinstance(speaker, GraphcError):
-            errors[each.id] = GraphcError(f"its speaker is not known: {speaker}", each.audio.name)
+            error = GraphcError(f"its speaker is not known: {speaker}", each.audio.name)
+            unheard[each.id] = Result(each.id, "error", message=str(error))
+        elif outcome.is_silent:
+            silent = Result(
+                status="no_match", end=outcome.duration, message=f"{each.audio}: the audio is silent"
+            )
+            unheard[each.id] = placed(silent, each.audio, each.id)
         else:
             recordings.add(outcome, speaker)
             durations.append(outcome.duration)
-    return recordings, durations, errors
+    return recordings, durations, unheard
 
 
 def _read_one(front_end: CepstralFrontEnd, audio: Clip) -> Analysis | GraphcError:

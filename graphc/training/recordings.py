@@ -23,6 +23,7 @@ class Analysis(NamedTuple):
     mean_frames: int  # how many frames that is a mean of
     duration: float
     checksum: int  # of the samples
+    is_silent: bool  # there is no sound in it at all
 
 
 def analyse(front_end: CepstralFrontEnd, clip: Clip) -> Analysis | GraphcError:
@@ -42,6 +43,7 @@ def analyse(front_end: CepstralFrontEnd, clip: Clip) -> Analysis | GraphcError:
         mean_frames=int(front_end.mean_frames(cepstra).sum()),
         duration=audio.duration,
         checksum=zlib.crc32(audio.samples.data),
+        is_silent=not front_end.audible_frames(cepstra).any(),
     )
 
 
