@@ -39,6 +39,8 @@ class Recording:
     duration: float
     quiet: np.ndarray  # for each frame, whether it is known to be too faint for speech
     is_silent: bool = False  # there is no sound in it at all
+    # How fast the spectrum changes as each frame begins, on any scale. Empty if it is not known.
+    change: np.ndarray = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(frozen=True, eq=False)

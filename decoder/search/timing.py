@@ -59,17 +59,21 @@ def timed_words(graph: Graph, path: Path, clock: Clock, detail: Detail = Detail.
 
 def timed_path(graph: Graph, path: Path, clock: Clock, detail: Detail = Detail.WORDS) -> tuple[Word, ...]:
     """Like `timed_words`, with the pauses between them as words spelled ""."""
+    marks = marks_of(graph, path)
+    times = [clock.seconds(mark.frame, path.num_frames) for mark in [*marks, Mark(path.num_frames, 0)]]
+    spellings = (graph.words[word] for word in path.words)
+    return timed_spans(marks, times, spellings, detail if graph.phones else Detail.WORDS)
+
+
+def marks_of(graph: Graph, path: Path, first_frame: int = 0) -> list[Mark]:
     label_numbers, phones = graph.state_label[path.steps["state"]], graph.phones or ("",)
     steps = zip(
         path.steps.tolist(), label_numbers.tolist(), graph.labels[label_numbers].tolist(), strict=True
     )
-    marks = [
-        Mark(frame, output & BOUNDARY_MASK, phones[phone], (state, pdf) if emits else None)
+    return [
+        Mark(first_frame + frame, output & BOUNDARY_MASK, phones[phone], (state, pdf) if emits else None)
         for (frame, output, _), emits, (phone, _, state, pdf) in steps
     ]
-    times = [clock.seconds(mark.frame, path.num_frames) for mark in [*marks, Mark(path.num_frames, 0)]]
-    spellings = (graph.words[word] for word in path.words)
-    return timed_spans(marks, times, spellings, detail if graph.phones else Detail.WORDS)
 
 
 def timed_spans(

@@ -1,9 +1,9 @@
-"""Two passes for the aligner: the first one's states give an fMLLR transform, for the second to use.
+"""A speaker's voice, for the aligner: the states of a first pass give an fMLLR transform for the second.
 
 Any Gaussian model can have this. One that was trained on speakers' means, or speaker-adaptively, needs it.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -12,95 +12,81 @@ import numpy as np
 
 from decoder.acoustic.gaussian.model import GaussianModel
 from decoder.acoustic.model import AcousticModel, Recording
-from decoder.search.words import Word
+from graphc.adaptation.manner import Manner, slowed, unwarped
 from graphc.training.affine import identity, transformed
-from graphc.training.fmllr import TransformStatistics
+from graphc.training.fmllr import TransformStatistics, best_scaling
 from graphc.training.occupancy import Occupancy
 from graphc.training.statistics import Accumulator
 
 _EM_STEPS = 3
+_FEWEST_FRAMES = 2400  # for a full matrix; it would fit the accidents of less speech, and its wrong words
 _MOST_FRAMES = 30_000  # more would hardly change a transform
-
-FirstPass = Callable[[int, Recording], Sequence[Word]]  # the words of the k-th recording, with their states
 
 
 class Voice(NamedTuple):
     """What has been learned of a speaker. It is small, so that it can go with each task to a worker."""
 
-    mean: np.ndarray  # of the cepstra
+    mean: np.ndarray | None = None  # of the cepstra, if the model takes it from all of a speaker's speech
     transform: np.ndarray | None = None  # of the features
+
+
+class Lesson(NamedTuple):
+    """Frames of speech whose states are known."""
+
+    features: np.ndarray
+    pdfs: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class VoiceAdapter:
     model: GaussianModel
-    transforms: bool = True  # if not, a voice is just its mean, and one pass is enough
 
     @classmethod
     def of(cls, model: AcousticModel, adapt: bool) -> "VoiceAdapter | None":
-        if isinstance(model, GaussianModel) and (
-            model.normalized_mixtures or model.front_end.mean_by_speaker
-        ):
-            return cls(model, transforms=adapt and bool(model.normalized_mixtures))
-        return None
+        return cls(model) if adapt and isinstance(model, GaussianModel) else None
 
     def hear(self, blocks: Iterable[np.ndarray]) -> Recording:
-        """For `learn` and `apply`."""
+        """For `meet` and `apply`."""
         return self.model.hear_cepstra(blocks)
 
-    def learn(self, heard: Sequence[Recording], first_pass: FirstPass) -> Voice:
-        """From one or more recordings of one speaker. Only words count: pauses say nothing of a voice."""
+    def meet(self, heard: Sequence[Recording]) -> Voice:
+        """All that can be known of a speaker before a first pass."""
         front_end = self.model.front_end
+        if not front_end.mean_by_speaker:
+            return Voice()
         counts = [front_end.mean_frames(each.frames).sum() + 1e-9 for each in heard]
         mean = np.average([front_end.mean(each.frames) for each in heard], axis=0, weights=counts)
-        voice = Voice(mean.astype(np.float32))
-        if not self.transforms:
+        return Voice(mean.astype(np.float32))
+
+    def learn(self, voice: Voice, lessons: Sequence[Lesson]) -> Voice:
+        """The lessons' features are those that `apply` made with this voice."""
+        if not (count := sum(len(lesson.pdfs) for lesson in lessons)):
             return voice
-        features, pdfs = [], []
-        for index, each in enumerate(heard):
-            recording = self._less(each, voice.mean)
-            plain = recording if front_end.mean_by_speaker else self._less(each, front_end.mean(each.frames))
-            states = self._pdfs_along(first_pass(index, plain), len(each.frames))
-            features.append(recording.frames[states >= 0])
-            pdfs.append(states[states >= 0])
-        return voice._replace(transform=self._fit(np.concatenate(features), np.concatenate(pdfs)))
-
-    def apply(self, heard: Recording, voice: Voice) -> tuple[Recording, AcousticModel]:
-        """The recording with its speaker taken out, and the model that is to score it."""
-        recording = self._less(heard, voice.mean)
-        if voice.transform is None:
-            return recording, self.model
-        return replace(
-            recording, frames=transformed(recording.frames, voice.transform)
-        ), self.model.normalized
-
-    def _less(self, heard: Recording, mean: np.ndarray) -> Recording:
-        front_end, cepstra = self.model.front_end, heard.frames
-        means = mean if front_end.is_one_voice(cepstra) else front_end.local_means(cepstra)
-        return replace(heard, frames=front_end.add_deltas(cepstra - means))
-
-    def _pdfs_along(self, words: Sequence[Word], num_frames: int) -> np.ndarray:
-        """For each frame; -1 outside words, and in those that only the garbage model could say."""
-        model, pdfs = self.model, np.full(num_frames, -1, np.int32)
-        offset, rate = model.time_offset, model.frame_rate
-        for state in (state for word in words for phone in word.phones for state in phone.states):
-            first, end = (max(0, round((time - offset) * rate)) for time in (state.start, state.end))
-            pdfs[first:end] = state.pdf if state.pdf < model.units.num_pdfs else -1
-        return pdfs
-
-    def _fit(self, features: np.ndarray, pdfs: np.ndarray) -> np.ndarray | None:
-        if not len(pdfs):
-            return None
-        step = -(-len(pdfs) // _MOST_FRAMES)
-        features, pdfs, (accumulator, prior) = features[::step], pdfs[::step], self._target
-        occupancy, transform = (
-            Occupancy(np.arange(len(pdfs)), pdfs, np.ones(len(pdfs))),
-            identity(features.shape[1]),
-        )
+        # A model trained speaker-adaptively needs the full matrix, however little speech there is.
+        is_scarce = count < _FEWEST_FRAMES and self.model.normalized is self.model
+        step = 2 if is_scarce else -(-count // _MOST_FRAMES)  # neighbouring frames are much alike
+        features, pdfs = (np.concatenate(each)[::step] for each in zip(*lessons, strict=True))
+        occupancy = Occupancy(np.arange(len(pdfs)), pdfs, np.ones(len(pdfs)))
+        transform, (accumulator, prior) = identity(features.shape[1]), self._target
+        if is_scarce:
+            return voice._replace(transform=best_scaling(prior, accumulator, features, occupancy))
         for _ in range(_EM_STEPS):
             statistics = prior + TransformStatistics.of(accumulator, features, occupancy, transform)
             transform = statistics.best_transform(transform)
-        return transform
+        return voice._replace(transform=transform)
+
+    def apply(self, heard: Recording, voice: Voice, manner: Manner) -> tuple[Recording, AcousticModel]:
+        """The recording with its speaker taken out, and the model that is to score it."""
+        front_end, cepstra = self.model.front_end, heard.frames
+        shares_mean = voice.mean is not None and front_end.is_one_voice(cepstra)
+        cepstra = cepstra - (voice.mean if shares_mean else front_end.local_means(cepstra))
+        cepstra = slowed(cepstra, manner.pace)
+        features = front_end.add_deltas(unwarped(cepstra, front_end, manner.warp))
+        change = heard.change if manner.pace == 1 else front_end.spectral_change(cepstra)
+        recording = replace(heard, frames=features, quiet=slowed(heard.quiet, manner.pace), change=change)
+        if voice.transform is None:
+            return recording, self.model
+        return replace(recording, frames=transformed(features, voice.transform)), self.model.normalized
 
     @cached_property
     def _target(self) -> tuple[Accumulator, TransformStatistics]:

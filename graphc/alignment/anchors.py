@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from itertools import accumulate
 from typing import NamedTuple
 
-from graphc.alignment.passage import Passages, Span
+from graphc.alignment.passage import Passages
+from graphc.alignment.spans import Span
 
 _SHARE_OF_EVIDENCE = 0.5
 _PAUSE_SECONDS = 0.2  # left for the next window, when the anchor is in a longer pause

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.acoustic.defaults import Tolerance
+from decoder.acoustic.units import Units
 from decoder.graph.graph import Graph
 from decoder.graph.word_graph import EPSILON, WordGraph
 from graphc.alignment.garbage_phone import GARBAGE, with_garbage
@@ -23,12 +24,14 @@ from graphc.target import Target
 NO_POSITION = -1
 
 _GARBAGE_LABEL = 1
+_RESTART_WORDS = 3  # how far back a speaker may go
+_FRAGMENT_PHONES = 4
 _BLOCK = 4  # words that a skip passes with one epsilon arc; longer blocks mean more copies of each word
 
 
 class Freedom(Enum):
     STRICT = auto()  # every word, in order
-    TOLERANT = auto()  # garbage may come anywhere, and any words may be left out
+    TOLERANT = auto()  # garbage may come anywhere, and any words may be left out, broken off or repeated
     SEEKING = auto()  # one run of words from anywhere in the text, with garbage around it
 
 
@@ -42,18 +45,29 @@ class ScriptGraph(NamedTuple):
     graph: Graph
     labels: Sequence[Label]  # for each of its words
     closed: bool  # if not, a path may end anywhere, even inside a word
+    plain_pdfs: np.ndarray  # for each label of its states, the pdf that it would have out of context
 
 
 class GraphMaker:
     def __init__(self, target: Target, tolerance: Tolerance) -> None:
-        self.tolerance = tolerance
+        self.tolerance, self.garbage_pdf = tolerance, target.units.num_pdfs
         # Garbage is a word, so the pauses stay those of the model's own units.
         self._target = Target(with_garbage(target.units), target.tuning, target.pauses, target.link)
+        self._plain_pdfs = _context_independent_pdfs(self._target.units)
 
     def make(
-        self, script: Script, positions: Sequence[int], freedom: Freedom, *, closed: bool
+        self,
+        script: Script,
+        positions: Sequence[int],
+        freedom: Freedom,
+        *,
+        closed: bool,
+        caution: float = 1.0,
     ) -> ScriptGraph:
-        """A `closed` graph ends after the last of the words at `positions`; an open one ends anywhere."""
+        """A `closed` graph ends after the last of the words at `positions`; an open one ends anywhere.
+
+        `caution` multiplies the costs of leaving the text.
+        """
         labels = [Label(""), Label(GARBAGE)]
 
         def new_label(word: str, index: int, is_last: bool) -> int:
@@ -61,16 +75,31 @@ class GraphMaker:
             return len(labels) - 1
 
         text = TranscriptAutomaton((script.words[position].readings for position in positions), new_label)
-        if freedom is Freedom.TOLERANT:
-            _tolerate_faults(text, self.tolerance, seamless=self._target.units.blank is not None)
-        elif freedom is Freedom.SEEKING:
-            _begin_anywhere(text, self.tolerance)
-        acceptor = _as_word_graph(text, labels, closed, self._target.tuning.lm_weight)
         # With two phones, what follows garbage has one left context, whichever word came before it.
         garbage = (Pronunciation((GARBAGE, GARBAGE)),)
         pronunciations = [(), garbage, *(script.pronunciations[label.spoken] for label in labels[2:])]
+        if freedom is Freedom.TOLERANT:
+            fragments = [_fragments(script, position) for position in positions]
+            _allow_restarts(text, fragments, len(labels), self.tolerance)
+            labels += [Label(GARBAGE)] * len(fragments)
+            pronunciations += fragments
+            _tolerate_faults(text, self.tolerance, seamless=self._target.units.blank is not None)
+        elif freedom is Freedom.SEEKING:
+            _begin_anywhere(text, self.tolerance)
+        acceptor = _as_word_graph(text, labels, closed, self._target.tuning.lm_weight / caution)
         graph = build_graph(Grammar("the transcript", "fsg", acceptor), pronunciations, self._target)
-        return ScriptGraph(graph, labels, closed)
+        plain = self._plain_pdfs[graph.labels["phone"], graph.labels["state"]]
+        return ScriptGraph(graph, labels, closed, np.where(plain >= 0, plain, graph.labels["pdf"]))
+
+
+def _context_independent_pdfs(units: Units) -> np.ndarray:
+    """[phones, states], or -1. Kaldi's phones have none: one of their triphones only stands in."""
+    is_own = (
+        ~np.isin(units.independent, units.table[units.seen])
+        & (units.context == "triphone")
+        & (not units.sides)
+    )
+    return np.where(is_own[:, None], units.hmm_pdfs[units.independent], -1)
 
 
 def _tolerate_faults(text: TranscriptAutomaton, costs: Tolerance, seamless: bool) -> None:
@@ -105,6 +134,28 @@ def _tolerate_faults(text: TranscriptAutomaton, costs: Tolerance, seamless: bool
         fan_out(hub, start, 0.0)
     for index in range(end - 1):
         text.add_way_into(index + 1, index, costs.garbage + costs.skip)
+
+
+def _allow_restarts(
+    text: TranscriptAutomaton,
+    fragments: Sequence[Sequence[Pronunciation]],
+    first_label: int,
+    costs: Tolerance,
+) -> None:
+    """As in "set the tem- set the temperature". A label for each word's fragments follows `first_label`."""
+    for index, own in enumerate(fragments):
+        if own:
+            text.arcs[index].append((first_label + index, costs.garbage, index))
+        for source in range(index + 1, min(index + _RESTART_WORDS, text.num_words) + 1):
+            text.add_way_into(index, source, costs.garbage)
+
+
+def _fragments(script: Script, position: int) -> tuple[Pronunciation, ...]:
+    """The ways in which a word may be broken off."""
+    spoken = script.words[position].readings[0][0]
+    phones = script.pronunciations[spoken][0].phones
+    lengths = () if GARBAGE in phones else range(1, min(len(phones), _FRAGMENT_PHONES + 1))
+    return tuple(Pronunciation(phones[:length]) for length in lengths)
 
 
 def _begin_anywhere(text: TranscriptAutomaton, costs: Tolerance) -> None:

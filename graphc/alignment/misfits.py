@@ -1,37 +1,71 @@
-"""A few words that are not heard, just where a little other speech is.
+"""Words that the search left out are put back, and flagged, unless it is clear that they were not spoken.
 
-They are wrong words, or right ones said unlike the lexicon, as "dubya" for W. Either way that speech is
-their place, so they are aligned to it regardless, and flagged.
+Most are right words said unlike the lexicon, as "dubya" for W, or all but swallowed. The rest are wrong
+words, and what was said instead is then the best place for them.
 """
 
 from dataclasses import replace
 from itertools import pairwise
 
-from graphc.alignment.passage import Passages, Span
+from graphc.alignment.graphs import Freedom
+from graphc.alignment.passage import Passages
+from graphc.alignment.spans import Span
 
-_MOST_WORDS = 3
-_SECONDS_A_WORD = (0.15, 1.0)  # of that speech, which must be about as long as the words would be
+_FEW_WORDS, _MOST_WORDS = 3, 12
+_SECONDS_A_WORD = (0.15, 1.0)  # of other speech, if it is to be those words
+_NEIGHBOURS = 2  # words on each side, which may have to make room
+_CLEAR = 2.5  # times the tolerance for a misfit
+_HOPELESS = 5.0  # times the toll; any word on any speech scores about twice the toll
 
 
 def with_misfits_placed(passages: Passages, spans: list[Span]) -> list[Span]:
+    """From the last gap to the first, so that the indices of those to come stay right."""
+    spans, end = list(spans), len(passages.script.words)
     found = [(index, span.position) for index, span in enumerate(spans) if span.is_word]
-    placed: list[Span] = []
-    edges = [(-1, -1), *found, (len(spans), len(passages.script.words))]
-    for (last, last_position), (index, position) in pairwise(edges):
-        between = spans[last + 1 : index]
-        placed += _forced(passages, between, range(last_position + 1, position)) or between
-        placed += spans[index : index + 1]
-    return placed
+    for (last, before), (_, after) in reversed([*pairwise([(-1, -1), *found, (len(spans), end)])]):
+        if 0 < len(missing := range(before + 1, after)) <= _MOST_WORDS:
+            following = next((k for k in range(last + 1, len(spans)) if spans[k].is_word), len(spans))
+            _put_back(passages, spans, range(last + 1, following), missing)
+    return spans
 
 
-def _forced(passages: Passages, between: list[Span], missing: range) -> list[Span]:
-    """Empty unless the `missing` words could be the garbage that lies `between` their neighbours."""
-    garbage = [span.timed for span in between if span.is_garbage]
-    if not garbage or not 0 < len(missing) <= _MOST_WORDS:
-        return []
-    if not _SECONDS_A_WORD[0] <= (garbage[-1].end - garbage[0].start) / len(missing) <= _SECONDS_A_WORD[1]:
-        return []
-    spans = replace(passages, strict=True).align(
-        range(between[0].first, between[-1].end), missing, closed=True
-    )
-    return [replace(span, is_misfit=span.is_word) for span in spans or ()]
+def _put_back(passages: Passages, spans: list[Span], gap: range, missing: range) -> None:
+    garbage = [spans[index] for index in gap if spans[index].is_garbage]
+    frames = garbage[-1].end - garbage[0].first if garbage else 0
+    seconds = frames / passages.timeline.frame_rate / len(missing)
+    if seconds > _SECONDS_A_WORD[1]:  # among so much other speech, any word would find a likeness
+        return
+    is_replaced = seconds >= _SECONDS_A_WORD[0] and len(missing) <= _FEW_WORDS
+    region = slice(gap.start, gap.stop) if is_replaced else _with_neighbours(spans, gap, missing)
+    old = spans[region]
+    kept = {span.position for span in old if span.is_word}
+    passages = replace(passages, allowance=max(span.allowance for span in old))
+    new = passages.align(range(old[0].first, old[-1].end), sorted({*kept, *missing}), Freedom.STRICT)
+    if new and (is_replaced or not _is_clearly_unspoken(passages, old, new, missing)):
+        doubted = {*missing, *(span.position for span in old if span.is_misfit)}
+        spans[region] = [replace(span, is_misfit=span.position in doubted) for span in new]
+
+
+def _is_clearly_unspoken(passages: Passages, old: list[Span], new: list[Span], missing: range) -> bool:
+    """Making room for the words costs much, or else nothing there is remotely like them."""
+    tolerance, own = passages.graphs.tolerance, [span for span in new if span.position in missing]
+    loss = sum(span.margin for span in old) - sum(span.margin for span in new)
+    level = sum(span.margin for span in own) / sum(span.end - span.first for span in own)
+    return loss > _CLEAR * tolerance.misfit * passages.caution or level < -_HOPELESS * passages.toll
+
+
+def _with_neighbours(spans: list[Span], gap: range, missing: range) -> slice:
+    """The gap and the nearest words, as far as other garbage."""
+    near = range(missing.start - _NEIGHBOURS, missing.stop + _NEIGHBOURS)
+
+    def joins(index: int) -> bool:
+        if not 0 <= index < len(spans) or spans[index].is_garbage:
+            return False
+        return not spans[index].is_word or spans[index].position in near
+
+    first, end = gap.start, gap.stop
+    while joins(first - 1):
+        first -= 1
+    while joins(end):
+        end += 1
+    return slice(first, end)

@@ -6,19 +6,15 @@ from dataclasses import replace
 from itertools import groupby
 
 from decoder.search.words import Phone
+from graphc.alignment.boundaries import TimedSpan
 from graphc.alignment.garbage_phone import GARBAGE
-from graphc.alignment.misfits import with_misfits_placed
-from graphc.alignment.passage import Passages, Span
+from graphc.alignment.passage import Passages
 from graphc.alignment.result import AlignedWord, Alignment, Flag
-from graphc.alignment.verdict import check_belonging, without_chance_matches
 
 _SHORTEST_FLAG_SECONDS = 0.15  # less garbage than this is the seam of a skip, or a click
 
 
-def report(passages: Passages, spans: list[Span]) -> Alignment:
-    spans = without_chance_matches(passages, spans)
-    check_belonging(passages, spans)
-    spans = with_misfits_placed(passages, spans)
+def report(passages: Passages, spans: list[TimedSpan]) -> Alignment:
     by_position = groupby((span for span in spans if span.is_word), key=lambda span: span.position)
     spoken = {position: list(group) for position, group in by_position}
     words = {position: _word(passages, position, group) for position, group in spoken.items()}
@@ -36,7 +32,7 @@ def report(passages: Passages, spans: list[Span]) -> Alignment:
     )
 
 
-def _word(passages: Passages, position: int, spans: list[Span]) -> AlignedWord:
+def _word(passages: Passages, position: int, spans: list[TimedSpan]) -> AlignedWord:
     written = passages.script.words[position]
     spelling, spoken = written.spelling, " ".join(span.spoken for span in spans)
     phones = tuple(_joined([phone for span in spans for phone in span.timed.phones], {GARBAGE}))
@@ -70,14 +66,14 @@ def _joined(phones: Sequence[Phone], names: Container[str]) -> Iterator[Phone]:
         first = end
 
 
-def _untranscribed(spans: list[Span]) -> Iterator[Flag]:
+def _untranscribed(spans: list[TimedSpan]) -> Iterator[Flag]:
     for is_word, group in groupby(spans, key=lambda span: span.is_word):
         garbage = [] if is_word else [span.timed for span in group if span.is_garbage]
         if garbage and garbage[-1].end - garbage[0].start >= _SHORTEST_FLAG_SECONDS:
             yield Flag("untranscribed", garbage[0].start, garbage[-1].end)
 
 
-def _misfits(passages: Passages, spoken: dict[int, list[Span]]) -> Iterator[Flag]:
+def _misfits(passages: Passages, spoken: dict[int, list[TimedSpan]]) -> Iterator[Flag]:
     for position, spans in spoken.items():
         if spans[0].is_misfit:
             written = passages.script.words[position]

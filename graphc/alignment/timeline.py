@@ -1,7 +1,7 @@
 """What is aligned, be it audio or a score matrix: frames, a way to score them, and their times."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,17 +20,26 @@ class Timeline:
     clock: Clock
 
     @classmethod
-    def of(cls, recording: Recording, model: AcousticModel) -> "Timeline":
+    def of(cls, recording: Recording, model: AcousticModel, pace: float = 1.0) -> "Timeline":
+        """The recording has `pace` frames for each of the model's own."""
         if len(recording.frames) and recording.is_silent:
             raise GraphcError("the recording is silent")
-        return cls(
-            recording, model.scorer, Clock(model.frame_rate, model.time_offset, end=recording.duration)
-        )
+        clock = Clock(model.frame_rate * pace, model.time_offset, end=recording.duration)
+        return cls(recording, model.scorer, clock)
 
     @classmethod
     def from_scores(cls, scores: np.ndarray, num_pdfs: int, frame_rate: float) -> "Timeline":
         recording = as_recording(scores, num_pdfs, frame_rate)
         return cls(recording, column_scorer, Clock(frame_rate, end=recording.duration))
+
+    def rough(self) -> "Timeline":
+        """For a first look: every second frame is scored, and stands for the next too."""
+
+        def scorer_for(pdfs: np.ndarray) -> Scorer:
+            score = self.scorer_for(pdfs)
+            return lambda frames: score(frames[::2]).repeat(2, axis=0)[: len(frames)]
+
+        return replace(self, scorer_for=scorer_for)
 
     @property
     def frame_rate(self) -> float:

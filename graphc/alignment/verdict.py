@@ -1,13 +1,12 @@
 """Which matches are mere chance, and whether a transcript belongs to its recording at all."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import chain, groupby
 
 from decoder.support.errors import GraphcError
-from graphc.alignment.garbage_phone import GARBAGE
 from graphc.alignment.graphs import NO_POSITION
-from graphc.alignment.passage import Passages, Span
+from graphc.alignment.passage import Passages
+from graphc.alignment.spans import Span
 
 _ROOM_FOR_CHANCE = 10  # words left out; among fewer, a match is seldom a coincidence
 _LEAST_SHARE = 0.5  # of the words or else of the speech
@@ -30,10 +29,7 @@ def without_chance_matches(passages: Passages, spans: list[Span]) -> list[Span]:
             and after[0] - before[-1] - 1 - len(own) >= _ROOM_FOR_CHANCE
             and _share_in_words(group) < _LEAST_SHARE
         )
-        kept += [
-            replace(span, spoken=GARBAGE, position=NO_POSITION) if doubted and span.is_word else span
-            for span in group
-        ]
+        kept += [span.as_garbage() if doubted and span.is_word else span for span in group]
     return kept
 
 

@@ -7,11 +7,14 @@ up to that anchor is aligned tolerantly: with both ends fixed, no word is drawn 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from decoder.support.errors import GraphcError
 from graphc.alignment.anchors import Anchor, early_anchor, late_anchor
 from graphc.alignment.graphs import Freedom
-from graphc.alignment.passage import Passages, Span
+from graphc.alignment.margins import Trial
+from graphc.alignment.passage import Passages
+from graphc.alignment.spans import Span
 from graphc.alignment.timeline import UTTERANCE_SECONDS
 from graphc.alignment.verdict import mismatch
 
@@ -25,28 +28,46 @@ Stretch = tuple[list[Span], Anchor]  # spans, and where they end
 
 
 def align_whole(passages: Passages) -> list[Span]:
-    end = Anchor(passages.timeline.num_frames, len(passages.script.words))
-    longest = passages.timeline.frames_in(UTTERANCE_SECONDS)
     spans: list[Span] = []
-    here = Anchor(0, 0)
+    here, end = Anchor(0, 0), _end(passages)
     while here.frame < end.frame:
-        frames, positions = _between(here, end)
-        if len(frames) <= longest and len(positions) <= _MOST_WORDS:
-            return spans + (passages.align(frames, positions, closed=True) or _bridge(passages, here, end))
-        kept, here = _advance(passages, here, end) or _recover(passages, here, end)
+        trial = _try(passages, here, end)
+        attuned = passages.attuned(trial)
+        run = (attuned or replace(passages, allowance=0.0)).accept(trial)
+        passages = attuned or passages  # at a fault, the audio is likely to be as it was
+        if _is_one_passage(passages, here, end):
+            return spans + (run or _bridge(passages, here, end))
+        kept, here = (run and _up_to_anchor(passages, run, here)) or _recover(passages, here, end)
         spans += kept
     return spans
 
 
-def _advance(passages: Passages, here: Anchor, end: Anchor) -> Stretch | None:
-    """One window, if the transcript fits it."""
+def opening(passages: Passages) -> Trial | None:
+    """Of the first window, which in a short recording is all of it."""
+    return _try(passages, Anchor(0, 0), _end(passages))
+
+
+def _try(passages: Passages, here: Anchor, end: Anchor) -> Trial | None:
+    """The next window, with the transcript taken at its word."""
     frames, positions = _between(here, end)
+    if _is_one_passage(passages, here, end):
+        return passages.trial(frames, positions, closed=True)
     window = frames[: passages.timeline.frames_in(_WINDOW_SECONDS)]
     for count in _WINDOW_WORDS:
-        spans = passages.align(window, positions[:count], closed=False)
-        if not spans or all(span.position != here.position + count - 1 for span in spans):
+        trial = passages.trial(window, positions[:count], closed=False)
+        reached = (trial.words.labels[label].position for label in trial.path.words) if trial else ()
+        if here.position + count - 1 not in reached:
             break
-    return _up_to_anchor(passages, spans, here) if spans else None
+    return trial
+
+
+def _is_one_passage(passages: Passages, start: Anchor, end: Anchor) -> bool:
+    frames, positions = _between(start, end)
+    return len(frames) <= passages.timeline.frames_in(UTTERANCE_SECONDS) and len(positions) <= _MOST_WORDS
+
+
+def _end(passages: Passages) -> Anchor:
+    return Anchor(passages.timeline.num_frames, len(passages.script.words))
 
 
 def _recover(passages: Passages, here: Anchor, end: Anchor) -> Stretch:
@@ -77,7 +98,7 @@ def _bridge(passages: Passages, start: Anchor, end: Anchor) -> list[Span]:
     positions: Sequence[int] = between
     if len(between) > _MOST_WORDS:  # had their middle been spoken, seeking would have found it
         positions = [*between[: _MOST_WORDS // 2], *between[-_MOST_WORDS // 2 :]]
-    if not passages.strict and (spans := passages.align_tolerantly(frames, positions)):
+    if not passages.strict and (spans := passages.align(frames, positions, Freedom.TOLERANT)):
         return spans
     raise GraphcError(
         "no path says the whole transcript in the frames there are; check that the recording is complete "
@@ -88,7 +109,7 @@ def _bridge(passages: Passages, start: Anchor, end: Anchor) -> list[Span]:
 def _up_to_anchor(passages: Passages, run: list[Span], start: Anchor) -> Stretch | None:
     if (anchor := late_anchor(passages, run, start)) is None:
         return None
-    return [span.until(anchor.frame, passages.timeline) for span in run if span.first < anchor.frame], anchor
+    return [span.until(anchor.frame) for span in run if span.first < anchor.frame], anchor
 
 
 def _between(start: Anchor, end: Anchor) -> tuple[range, range]:

@@ -76,6 +76,22 @@ class TransformStatistics:
         return transform
 
 
+def best_scaling(
+    prior: TransformStatistics, accumulator: Accumulator, features: np.ndarray, occupancy: Occupancy
+) -> np.ndarray:
+    """The best transform that only scales and shifts each feature. It needs little speech, and few sums."""
+    precisions, targets = accumulator.expectations(features, occupancy)
+    rows, count = np.arange(features.shape[1]), prior.count + occupancy.weights.sum()
+    squares = prior.quadratic[rows, rows, rows] + (precisions * features**2).sum(axis=0)
+    sums = prior.quadratic[rows, rows, -1] + (precisions * features).sum(axis=0)
+    weights = prior.quadratic[:, -1, -1] + precisions.sum(axis=0)
+    products = prior.linear[rows, rows] + (targets * features).sum(axis=0)
+    aims = prior.linear[:, -1] + targets.sum(axis=0)
+    a, b = squares - sums**2 / weights, products - sums * aims / weights
+    scales = (b + np.sqrt(b * b + 4 * a * count)) / (2 * a)
+    return np.column_stack([np.diag(scales), (aims - scales * sums) / weights])
+
+
 def log_determinants(transforms: np.ndarray) -> np.ndarray:
     """What each transform adds to the log-likelihood of a frame."""
     return np.linalg.slogdet(transforms[..., :-1])[1]

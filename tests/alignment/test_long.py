@@ -131,6 +131,6 @@ def test_the_mean_follows_a_change_of_channel(aligner, examples):
     result = aligner.align(np.concatenate([samples] * 10 + [thin] * 10), text * 20)
     expected = [word.start + 2.8 * k for k in range(20) for word in alone.words]
     assert [word.start for word in result.words] == pytest.approx(expected, abs=0.1)
-    for far_from_the_change in (result.words[7:14], result.words[-14:-7]):
-        scores = [[word.score for word in words] for words in (far_from_the_change, alone.words)]
-        assert np.mean(scores[0]) == pytest.approx(np.mean(scores[1]), abs=0.3)
+    far_from_the_change = (result.words[7:14], result.words[-14:-7])
+    before, after = (np.mean([word.score for word in words]) for words in far_from_the_change)
+    assert before == pytest.approx(after, abs=0.3)

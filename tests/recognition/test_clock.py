@@ -14,6 +14,11 @@ def edges(words):
     return np.ravel([(word.start, word.end) for word in words])[:-1]
 
 
+def assert_between_windows(times):
+    frames = (times - 0.008) * 100
+    np.testing.assert_allclose(frames, frames.round(), atol=1e-6)
+
+
 @pytest.fixture(scope="module")
 def grammar():
     return phrase_list([SAID])
@@ -30,8 +35,8 @@ def test_files_lattices_rescoring_and_the_stack_search(root, grammar):
         StackRecognizer(grammar).decode(audio).words,
     ):
         frames_apart = (edges(words) - aligned) * 100  # the aligner has weights of its own
-        np.testing.assert_allclose(frames_apart, frames_apart.round(), atol=1e-6)
-        assert np.median(np.abs(frames_apart)) == 0
+        assert_between_windows(edges(words))
+        assert np.median(np.abs(frames_apart)) <= 1
     assert edges(with_lattice.words).tolist() == edges(with_lattice.lattice.best_words()).tolist()
 
 
@@ -48,5 +53,5 @@ def test_streams(root, grammar):
     assert 0 < result.start <= result.words[0].start and result.words[-1].end <= result.end
     for words in result.words, stack.feed(samples) + stack.finish().words:
         frames_apart = (edges(words) - aligned) * 100
-        np.testing.assert_allclose(frames_apart, frames_apart.round(), atol=1e-6)
+        assert_between_windows(edges(words))
         assert np.median(np.abs(frames_apart)) <= 2

@@ -104,6 +104,7 @@ class GaussianModel(AcousticModel):
             duration=num_samples / self.sample_rate,
             quiet=~front_end.speech_frames(cepstra),
             is_silent=not front_end.audible_frames(cepstra).any(),
+            change=front_end.spectral_change(cepstra),
         )
 
     def listen(self, sample_rate: int | None = None) -> Listener:

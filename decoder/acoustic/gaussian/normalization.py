@@ -22,8 +22,10 @@ class CepstralFrontEnd(ABC):
 
     sample_rate: int
     frame_rate: int
+    lowest_frequency: float
     highest_frequency: float
     num_cepstra: int
+    lifter: float
     mean_over: MeanOver
     mean_by_speaker: ClassVar[bool] = False  # whether it was trained so, rather than by recording
 
@@ -68,6 +70,25 @@ class CepstralFrontEnd(ABC):
     def settings(self) -> dict[str, Any]:
         """Fit for JSON."""
         return asdict(self)  # type: ignore[call-overload]
+
+    @property
+    def orders(self) -> np.ndarray:
+        """Which cepstrum each column holds."""
+        return np.arange(self.num_cepstra)
+
+    @property
+    def liftering(self) -> np.ndarray:
+        """What each column was multiplied by."""
+        return 1 + self.lifter / 2 * np.sin(np.pi * self.orders / (self.lifter or 1))
+
+    def spectral_change(self, cepstra: np.ndarray) -> np.ndarray:
+        """For each frame, the distance in log spectrum from the two frames before it to it and the next."""
+        if not len(cepstra):
+            return np.empty(0, np.float32)
+        padded = cepstra.take(np.arange(-2, len(cepstra) + 1), axis=0, mode="clip")
+        pairs = padded[:-1] + padded[1:]
+        steps = (pairs[2:] - pairs[:-2]) / np.abs(self.liftering).clip(1).astype(np.float32)
+        return np.sqrt(np.einsum("fi,fi->f", steps, steps))
 
     def energies(self, cepstra: np.ndarray) -> np.ndarray:
         """Of each frame, on a log scale whose zero is about the noise that rounding to 16 bits adds."""

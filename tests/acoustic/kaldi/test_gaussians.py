@@ -26,7 +26,8 @@ from decoder.acoustic.kaldi.mel_stream import mel_features
 from decoder.acoustic.load import load_model
 from decoder.support.errors import GraphcError
 from graphc import Aligner, Lexicon, Recognizer, adapt, draw, info, load_graph, phrase_list
-from graphc.adaptation.voices import VoiceAdapter
+from graphc.adaptation.manner import Manner
+from graphc.adaptation.voices import Lesson, VoiceAdapter
 from graphc.compile import compile_graph
 from graphc.inspect.facts import as_text
 from graphc.recognition.decode import decode
@@ -178,9 +179,11 @@ def test_the_second_pass_undoes_what_sets_the_speaker_apart(fitted, root):
 
     adapter = VoiceAdapter(model)
     heard = adapter.hear([soundfile.read(audio, dtype="int16")[0]])
-    voice = adapter.learn([heard] * 30, lambda index, recording: words)
-    plain = adapter.apply(heard, voice._replace(transform=None))[0].frames
-    adapted, second = adapter.apply(heard, voice)
+    voice, states = adapter.meet([heard]), [s for w in words for p in w.phones for s in p.states]
+    plain = adapter.apply(heard, voice, Manner())[0].frames
+    middles = [int((state.start + state.end) * 50) for state in states]
+    voice = adapter.learn(voice, [Lesson(plain[middles], np.array([state.pdf for state in states]))] * 100)
+    adapted, second = adapter.apply(heard, voice, Manner())
     assert second.mixtures is model.normalized_mixtures
     shift = (second.mixtures.means - model.mixtures.means)[0, 0]
     spoken = slice(int(words[0].start * 100), int(words[-1].end * 100))
@@ -191,7 +194,7 @@ def test_a_speaker_is_learned_once_from_all_utterances_and_only_when_needed(
     fitted, corpus, tmp_path, monkeypatch
 ):
     learned, learn = [], VoiceAdapter.learn
-    monkeypatch.setattr(VoiceAdapter, "learn", lambda *given: learned.append(len(given[1])) or learn(*given))
+    monkeypatch.setattr(VoiceAdapter, "learn", lambda *given: learned.append(len(given[2])) or learn(*given))
     aligner, one, two = Aligner(model=fitted[0]), io.StringIO(), io.StringIO()
     assert len(aligner.align_corpus(corpus, tmp_path / "out").aligned) == 2 and learned == [2]
     assert len(aligner.align_corpus(corpus, tmp_path / "out").up_to_date) == 2 and learned == [2]

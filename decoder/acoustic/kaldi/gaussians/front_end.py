@@ -45,8 +45,10 @@ class KaldiFrontEnd(CepstralFrontEnd):
         vars(self).update(
             sample_rate=self.mfcc.sample_rate,
             frame_rate=round(self.mfcc.frame_rate),
+            lowest_frequency=self.mfcc.low_freq,
             highest_frequency=self.mfcc.top,
             num_cepstra=self.mfcc.num_ceps,
+            lifter=self.mfcc.cepstral_lifter,
         )
 
     @classmethod
@@ -95,6 +97,10 @@ class KaldiFrontEnd(CepstralFrontEnd):
             project(spliced.reshape(len(block), len(weights)), weights, block)
         features += offset
         return features
+
+    @property
+    def orders(self) -> np.ndarray:
+        return np.roll(super().orders, -self.mfcc.htk_compat)
 
     def energies(self, cepstra: np.ndarray) -> np.ndarray:
         return cepstra[:, -self.mfcc.htk_compat] - self._faintest

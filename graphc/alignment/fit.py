@@ -1,0 +1,57 @@
+"""How well a text fits, judged against what the recording itself allows.
+
+Right text scores worse in noise than in a studio, and worse with one model than with another. So two levels
+are measured on the spot: what the better stretches of the text score, and what it scores by chance, on the
+same frames in reverse order. Text that clearly beats chance belongs to the recording, however poor its fit.
+"""
+
+import numpy as np
+
+from decoder.acoustic.defaults import Tolerance
+from graphc.alignment.margins import Trial
+
+_SMOOTHING_FRAMES = 50
+_BETTER_STRETCHES = 0.75  # a quantile, so that most of the text may be wrong and not move it
+_SHARE_OF_CHANCE = 0.63  # text that belongs falls short of the best states by less than this
+_SHARE_OF_SHORTFALL = 1 / 3  # with more, wrong text would beat garbage too
+_CAUTION = 6.0
+_SLIGHT = 0.1  # of the toll
+
+
+def worst_stretch(gains: np.ndarray) -> float:
+    """The lowest sum of consecutive values."""
+    totals = np.append(0, np.cumsum(gains, dtype=float))
+    return float((totals - np.maximum.accumulate(totals)).min())
+
+
+def smoothed(margins: np.ndarray) -> np.ndarray:
+    """The mean of those near each. Near the ends, the window stays whole."""
+    width, totals = (
+        min(_SMOOTHING_FRAMES, 1 + len(margins) // 5),
+        np.append(0, np.cumsum(margins, dtype=float)),
+    )
+    means = (totals[width:] - totals[: len(totals) - width]) / width
+    return means.take(np.arange(len(margins)) - width // 2, mode="clip")
+
+
+def level(trial: Trial, quantile: float = 0.5) -> float:
+    """The margin a frame of its speech, which a fault here and there does not move."""
+    margins = trial.margins[trial.in_speech]
+    return float(np.quantile(smoothed(margins), quantile)) if len(margins) else -np.inf
+
+
+def allowance(trial: Trial, tolerance: Tolerance) -> float | None:
+    """How much more than the usual toll garbage should pay here. None if the text may not belong."""
+    if (normal := level(trial, _BETTER_STRETCHES)) > -_SLIGHT * tolerance.toll:
+        return 0.0
+    if not (loud := trial.scores.loud).any():
+        return None
+    chance = float(trial.margins_backwards(tolerance.beam)[loud].mean())
+    if trial.margins[loud].mean() < _SHARE_OF_CHANCE * chance:
+        return None
+    return _SHARE_OF_SHORTFALL * min(-normal, tolerance.toll)
+
+
+def caution(allowance: float, tolerance: Tolerance) -> float:
+    """How many times the usual evidence it takes to leave the text. A poor fit is an uneven one too."""
+    return 1 + _CAUTION * allowance / tolerance.toll
