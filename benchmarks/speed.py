@@ -13,7 +13,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks import alignment, kaldi, korean, ours, sphinx
+from benchmarks import alignment, kaldi, korean, ours, sphinx, spotting
 from benchmarks.harness import (
     ONE_THREAD,
     ROOT,
@@ -34,6 +34,7 @@ LIBRISPEECH = "librispeech/test"
 
 def cell(figures: Figures) -> str:
     forms = {"seconds": "{:.2f} s", "wer": "{:.2f}% WER", "arcs": "{:,} arcs", "megabytes": "{:,.0f} MB"}
+    forms |= {"found": "{:.0f}% found", "false_alarms": "{:.1f} false alarms a keyword and hour"}
     return ", ".join(form.format(figures[name]) for name, form in forms.items() if name in figures)
 
 
@@ -110,6 +111,10 @@ class Rows:
         mine, theirs = alignment.speeds()
         compare("Align LibriSpeech to phones", mine, "PocketSphinx", theirs)
 
+    def spot(self) -> None:
+        mine, theirs = spotting.speeds()
+        compare("Spot 50 keywords in a quarter of LibriSpeech", mine, "PocketSphinx keyword search", theirs)
+
     def vosk(self) -> None:
         grammar, cache = korean.word_loop(self.folder), {"GRAPHC_CACHE": str(self.folder / "cache")}
         us = partial(in_own_process, korean.ours, grammar=grammar)
@@ -156,7 +161,7 @@ class Rows:
         compare("Whole process: LibriSpeech, `--jobs 2`", two, "`--jobs 1`", one)
 
 
-ROWS = ("an4", "librispeech", "stack", "search", "compile", "names", "align", "vosk", "start", "jobs")
+ROWS = ("an4", "librispeech", "stack", "search", "compile", "names", "align", "spot", "vosk", "start", "jobs")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

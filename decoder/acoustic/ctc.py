@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from decoder.acoustic.defaults import BEST_COLUMN, Defaults, Tolerance
+from decoder.acoustic.defaults import BEST_COLUMN, Defaults, Spotting, Tolerance
 from decoder.acoustic.matrices import MatrixModel
 from decoder.acoustic.model import AcousticModel
 from decoder.acoustic.units import Topology, Units
@@ -44,6 +44,7 @@ CTC_DEFAULTS = Defaults(
         wary_toll=0.6, evidence=40.0, beam=30.0, wide_beam=200.0,
     ),
     alignment_weights={},
+    spotting=Spotting(toll=3.0, beam=40.0, weights=(2.8, -0.1, 0.0, 0.0, -0.42), bias=4.2),
 )  # fmt: skip
 
 

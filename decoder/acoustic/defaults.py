@@ -39,6 +39,16 @@ class Tolerance:
     wide_beam: float = 1000.0  # a path that waits in garbage lags those that find chance matches
 
 
+@dataclass(frozen=True)
+class Spotting:
+    """How keywords are proposed and weighed. benchmarks/spotting_weights.py fits the weights."""
+
+    toll: float = 4.0  # the background's, for each frame of speech; higher proposes more
+    beam: float = 60.0
+    weights: tuple[float, ...] = (1.2, -0.043, 3.57, -1.05, 0.0)  # one for each kind of `Evidence`
+    bias: float = 2.4
+
+
 # A decoder's weights hold back wrong words. In alignment the words are known, and only pauses need weighing.
 _ALIGNMENT_WEIGHTS = {
     "transition_scale": 1.0,
@@ -57,6 +67,7 @@ class Defaults:
     calibration: Calibration = field(default_factory=Calibration)
     tolerance: Tolerance = field(default_factory=Tolerance)
     alignment_weights: Mapping[str, float] = field(default_factory=_ALIGNMENT_WEIGHTS.copy)  # over `tuning`
+    spotting: Spotting = field(default_factory=Spotting)
 
 
 # For scores that a user brings, the garbage model is just the best column of each frame.

@@ -72,6 +72,17 @@ class WordGraph:
             return math.inf
         return self.best_path([[(self.word_ids[word], end)] for end, word in enumerate(words, 1)])[0]
 
+    def continues(self, words: Sequence[str]) -> bool:
+        """Whether some longer sentence begins with these words, which must be the grammar's."""
+        paths: _Paths = {0: (0.0, None)}
+        for word in words:
+            self._follow_epsilons(paths)
+            arcs, paths = [arc for state in paths for arc in self.arcs(state, self.word_ids[word])], {}
+            for arc in arcs:
+                self._relax(paths, arc, 0.0, None)
+        self._follow_epsilons(paths)
+        return any(self.arc_word[self.first_arc[state] : self.first_arc[state + 1]].any() for state in paths)
+
     def best_path(
         self, readings: Sequence[Sequence[tuple[int, int]]], last_resort: int | None = None
     ) -> tuple[float, list[str]]:

@@ -9,6 +9,7 @@ from decoder.recognition.result import Result
 from decoder.search.words import Word
 
 FORMATS = ("text", "json", "ctm", "srt")  # the first is the default
+DETECTION_FORMATS = ("text", "json", "ctm")  # their text is the `Formatter`'s "detections"
 SUBTITLES = ("srt",)
 
 Write = Callable[[str], object]
@@ -23,8 +24,8 @@ class Formatter:
     """Formats results one after another. SRT needs the memory, to number its cues."""
 
     def __init__(self, format: str) -> None:
-        self._lines = {"text": self._text, "json": self._json, "ctm": self._ctm, "srt": self._srt}[format]
-        self._cues = 0
+        writers = {"text": self._text, "json": self._json, "ctm": self._ctm, "srt": self._srt}
+        self._lines, self._cues = {**writers, "detections": self._detections}[format], 0
 
     def __call__(self, result: Result) -> str:
         return "".join(f"{line}\n" for line in self._lines(result))
@@ -35,6 +36,10 @@ class Formatter:
             for rank, text in enumerate(sentences, 1):
                 name = f"{_field(result.id)}-{rank}" if result.nbest else _field(result.id)
                 yield f"{name} {text}".rstrip()
+
+    def _detections(self, result: Result) -> Iterator[str]:
+        for found in result.words:
+            yield f"{_field(result.id)} {found.start:.2f} {found.end:.2f} {found.confidence:.3f} {found.word}"
 
     def _json(self, result: Result) -> Iterator[str]:
         line = json.dumps(result.to_json(), ensure_ascii=False)

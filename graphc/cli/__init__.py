@@ -18,7 +18,7 @@ import click
 from decoder.support.errors import GraphcError, log
 from graphc.jobs.interrupts import die_on_ctrl_c
 
-VERBS = "compile decode align draw info check match generate export train adapt score".split()  # noqa: SIM905
+VERBS = "compile decode spot align draw info check match generate export train adapt score".split()  # noqa: SIM905
 
 SOME_FAILED, UNUSABLE, INTERRUPTED = 1, 2, 128 + signal.SIGINT
 

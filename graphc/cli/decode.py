@@ -84,7 +84,7 @@ def command(
         "confidence": format in ("json", "ctm"),
     }
     failed: list[str] = []
-    results = _told(decode(graph, inputs, **given(options)), failed)
+    results = told(decode(graph, inputs, **given(options)), failed)
     if lattices:
         results = _with_lattices_saved(results, lattices, lattice_format or "slf")
     if folder:
@@ -96,7 +96,7 @@ def command(
     return SOME_FAILED if failed else 0
 
 
-def _told(results: Iterable["Result"], failed: list[str]) -> Iterator["Result"]:
+def told(results: Iterable["Result"], failed: list[str]) -> Iterator["Result"]:
     for result in results:
         yield result
         if result.message:

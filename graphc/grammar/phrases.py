@@ -31,7 +31,16 @@ _TOKEN = re.compile(
     r"[$£€¥]\d[\d,.]* (?i:thousand|million|billion|trillion)\b|"  # one word, as it is not read in its order
     r"(?:[^\s,;!?¡¿\"“”„«»‹›()…—–。、，！？；।؟،.-]|(?<=\d),(?=\d)|(?<!\.)\.(?!\.)|(?<!-)-(?!-))+"
 )
+_THRESHOLD = re.compile(
+    r"(?<!\d)/[ \t]*+(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?[ \t]*+/[ \t]*+$", re.MULTILINE
+)
 _INITIALS = re.compile(r"(?:[^\W\d]\.){2,}")
+
+
+class KeywordList(GraphcError):
+    """A phrase list with PocketSphinx's thresholds, such as /1e-20/. `plain` is the list without them."""
+
+    plain: Source
 
 
 def phrase_list(phrases: Iterable[str]) -> Grammar:
@@ -63,6 +72,11 @@ def phrases_grammar(source: Source) -> Grammar:
     phrases: dict[tuple[str, ...], None] = {}
     is_json = is_json_list(source.text)
     for offset, line in _json_phrases(source) if is_json else _listed_phrases(source):
+        if not is_json and (threshold := _THRESHOLD.search(line)):
+            cause = "this is a PocketSphinx keyword list; look for its phrases with `graphc spot`"
+            error = KeywordList(cause, source.locate(offset + threshold.start()))
+            error.plain = Source(source.path, _THRESHOLD.sub(_blank, source.text))
+            raise error
         line = _SENTENCE_MARKER.sub(_blank, line)
         if syntax := next((found for found in _SYNTAX.finditer(line) if found["operator"]), None):
             reason = "is a JSON list" if is_json else "has no JSGF header or rule"

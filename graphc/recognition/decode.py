@@ -41,9 +41,7 @@ def decode(
     `options` are those of `DecodeOptions` and `CompileOptions`. `confidence` is dropped if the search
     has none to give.
     """
-    piped = PIPE in inputs
-    if piped and (len(inputs) > 1 or scheduler):
-        raise GraphcError("- reads one stream, and cannot be mixed with files or sent to a cluster")
+    piped = is_piped(inputs, scheduler)
     run: dict[str, Any] = {
         "sample_rate": sample_rate,
         "channel": channel,
@@ -72,6 +70,12 @@ def decode(
 
         return decode_adapted(recognizer, inputs, **run)
     return decode_files(recognizer, inputs, **run)
+
+
+def is_piped(inputs: Sequence[str], scheduler: str | None) -> bool:
+    if PIPE in inputs and (len(inputs) > 1 or scheduler):
+        raise GraphcError("- reads one stream, and cannot be mixed with files or sent to a cluster")
+    return PIPE in inputs
 
 
 def _token_recognizer(source: str, inputs: Sequence[str], **options: Any) -> Recognizer:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from decoder.acoustic.model import AcousticModel
 from decoder.audio.clip import Clip
 from decoder.audio.reading import pcm_blocks
 from decoder.recognition.placing import placed
@@ -25,19 +26,22 @@ Adapters = Callable[[], Adapter]  # a new one for each stream
 _ERASE_LINE, _DIM, _NORMAL = "\r\x1b[K", "\x1b[2m", "\x1b[0m"
 
 
-def decode_pipe(
-    recognizer: Recognizer, adapters: Adapters | None, sample_rate: int | None, channel: int | None
-) -> Iterator[Result]:
+def piped_blocks(model: AcousticModel, sample_rate: int | None, channel: int | None) -> Iterator[np.ndarray]:
     """Standard input, as raw PCM at `sample_rate` or in any format that files have."""
     if sys.stdin is None or sys.stdin.isatty():
         raise GraphcError(
             "`-` reads audio from a pipe, as in: arecord -q -f S16_LE -r 16000 | graphc decode G -"
         )
+    return pcm_blocks(sys.stdin.buffer, model.sample_rate, sample_rate, channel, model.highest_frequency)
+
+
+def decode_pipe(
+    recognizer: Recognizer, adapters: Adapters | None, sample_rate: int | None, channel: int | None
+) -> Iterator[Result]:
+    blocks = piped_blocks(recognizer.model, sample_rate, channel)
     stream = recognizer.stream(adapter=adapters() if adapters else None)
-    model = recognizer.model
-    blocks = pcm_blocks(sys.stdin.buffer, model.sample_rate, sample_rate, channel, model.highest_frequency)
     results = stream.results(_showing_guesses(blocks, stream) if sys.stderr.isatty() else blocks)
-    return _numbered("stream", Clip(b"", channel=channel), results)
+    return numbered("stream", Clip(b"", channel=channel), results)
 
 
 def decode_split(
@@ -63,7 +67,7 @@ def _split(tools: tuple[Recognizer, Adapters | None], file: tuple[str, Clip]) ->
     (recognizer, adapters), (name, audio) = tools, file
     stream = recognizer.stream(adapter=adapters() if adapters else None, live=False)
     try:
-        yield from _numbered(name, audio, stream.results(recognizer.model.read(audio)))
+        yield from numbered(name, audio, stream.results(recognizer.model.read(audio)))
     except GraphcError as error:
         yield Result(name, "error", message=str(error))
 
@@ -72,7 +76,7 @@ def _split_whole(tools: tuple[Recognizer, Adapters | None], file: tuple[str, Cli
     return list(_split(tools, file))
 
 
-def _numbered(name: str, audio: Clip, results: Iterable[Result]) -> Iterator[Result]:
+def numbered(name: str, audio: Clip, results: Iterable[Result]) -> Iterator[Result]:
     audio = replace(audio, recording=audio.recording or name)
     return (placed(result, audio, f"{name}-{number:04}") for number, result in enumerate(results, 1))
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from decoder.acoustic.defaults import Calibration, Defaults, Tolerance
+from decoder.acoustic.defaults import Calibration, Defaults, Spotting, Tolerance
 from decoder.acoustic.kaldi.chain.analyser import ChainAnalyser, Pipeline
 from decoder.acoustic.kaldi.chain.lexicon import LexiconSource
 from decoder.acoustic.model import AcousticModel, Recording, Scorer
@@ -20,6 +20,7 @@ _TOLERANCE = Tolerance(
     toll=2.4, garbage=12.0, resumed=2.0, skip=8.0, skipped_word=0.05, misfit=15.0,
     wary_toll=2.0, evidence=60.0, beam=30.0, wide_beam=200.0,
 )  # fmt: skip
+_SPOTTING = Spotting(toll=3.0, beam=25.0, weights=(2.0, -0.44, 5.6, -1.2, 0.0), bias=8.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class ChainModel(AcousticModel):
             beam=15.0 * weight,
             frame_rate=self.pipeline.features.frame_rate / self.pipeline.schedule.subsampling,
         )
-        return Defaults(tuning, _CALIBRATION, _TOLERANCE, alignment_weights={})
+        return Defaults(tuning, _CALIBRATION, _TOLERANCE, alignment_weights={}, spotting=_SPOTTING)
 
     def dictionary(self) -> WordList | str | None:
         return self.lexicon.read()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from decoder.acoustic.defaults import Calibration, Defaults, Tolerance
+from decoder.acoustic.defaults import Calibration, Defaults, Spotting, Tolerance
 from decoder.acoustic.gaussian.mixtures import GaussianMixtures
 from decoder.acoustic.gaussian.model import GaussianModel
 from decoder.acoustic.kaldi.diag_gmm import read_diag_gmm
@@ -32,6 +32,7 @@ _USUAL = Defaults(
     Tuning(lm_weight=13.0, beam=180.0),
     Calibration(even_at=0.7),
     Tolerance(wary_toll=2.25, foreign_entries=0.05),
+    spotting=Spotting(toll=3.5, bias=1.8),
 )
 
 

@@ -1,0 +1,111 @@
+"""Fit the weights of a model's `Spotting` defaults, by logistic regression on right and wrong proposals.
+
+The keywords are long words, short words, spoken phrases, and spoken phrases with one word changed.
+The bias that it prints assumes these keywords' own rate. The default model's was then raised just until
+it found 80% of the long words.
+"""
+
+import argparse
+import random
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from benchmarks.harness import print_header, print_row, utterances
+from benchmarks.spotting import commonest, occurrences
+from decoder.recognition.spotting.evidence import Evidence
+from decoder.recognition.spotting.rivals import Proposal
+from decoder.recognition.spotting.watch import Watch
+from graphc import load_lexicon
+from graphc.recognition.spotter import Spotter
+
+PHRASES = 80
+
+
+def keyword_sets(texts: Sequence[str]) -> dict[str, list[str]]:
+    chance, lexicon = random.Random(0), load_lexicon()
+    sentences = [text.split() for text in texts]
+    runs = {
+        tuple(words[at : at + n])
+        for words in sentences
+        for n in (2, 3, 4)
+        for at in range(len(words) - n + 1)
+    }
+    known = sorted(
+        run for run in runs if all(word in lexicon for word in run) and len("".join(run)) > 4 * len(run)
+    )
+    spoken, others = chance.sample(known, 2 * PHRASES), commonest(texts, 300, range(3, 7))
+    changed = []
+    for run in map(list, spoken[PHRASES:]):
+        run[chance.randrange(len(run))] = chance.choice(others)
+        changed.append(run)
+    return {
+        "long words": commonest(texts, 50, range(7, 99)),
+        "short words": commonest(texts, 30, range(3, 7), most_often=max(2, len(texts) // 30)),
+        "phrases": [" ".join(run) for run in (*spoken[:PHRASES], *changed)],
+    }
+
+
+def labelled(
+    keywords: list[str], items: Sequence[tuple[str, str]], **options: Any
+) -> list[tuple[Evidence, bool]]:
+    """The best-fitting proposals of a keyword are right, as many as the text has of it."""
+    proposals: list[Proposal] = []
+
+    class Noting(Watch):
+        def _detection(self, proposal: Proposal) -> Any:
+            proposals.append(proposal)
+            return super()._detection(proposal)
+
+    spotter, rows = Spotter(keywords, threshold=0, **options), []
+    spotter._watch = lambda clock: Noting(spotter.graph, spotter.model.defaults.spotting, 0, clock)
+    for audio, text in items:
+        spotter.spot(audio)
+        seen: Counter[str] = Counter()
+        for proposal in sorted(proposals, key=lambda each: -each.evidence.fit):
+            seen[phrase := " ".join(word.word for word in proposal.words)] += 1
+            evidence = proposal.evidence
+            if spotter.model.units.blank:  # how long CTC's spikes last depends on the network, not the speech
+                evidence = evidence._replace(length=0.0, stall=0.0)
+            rows.append((evidence, seen[phrase] <= occurrences(phrase, text)))
+        proposals.clear()
+    return rows
+
+
+def logistic_regression(features: np.ndarray, is_right: np.ndarray) -> np.ndarray:
+    """The weights and then the bias, by Newton's method."""
+    features = np.column_stack([features, np.ones(len(features))])
+    weights, ridge = np.zeros(features.shape[1]), 0.01 * np.eye(features.shape[1])
+    for _ in range(30):
+        p = 0.5 + 0.5 * np.tanh(features @ weights / 2)
+        gradient = features.T @ (is_right - p) - ridge @ weights
+        weights += np.linalg.solve((features.T * p * (1 - p)) @ features + ridge, gradient)
+    return weights
+
+
+def fit(items: Sequence[tuple[str, str]], **options: Any) -> None:
+    texts = [text for _, text in items]
+    sets = keyword_sets(texts)
+    rows = {name: labelled(keywords, items, **options) for name, keywords in sets.items()}
+    weights = logistic_regression(
+        *map(np.array, zip(*(row for each in rows.values() for row in each), strict=True))
+    )
+    print("weights:", weights[:-1].round(3).tolist(), "bias:", weights[-1].round(2))
+    print_header("Keywords", "Spoken", "Proposed", "Found", "False alarms")
+    for name, each in rows.items():
+        evidence, is_right = map(np.array, zip(*each, strict=True))
+        passes = evidence @ weights[:-1] + weights[-1] > 0
+        spoken = sum(occurrences(keyword, text) for keyword in sets[name] for text in texts)
+        print_row(name, spoken, is_right.sum(), (passes & is_right).sum(), (passes & ~is_right).sum())
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", default="librispeech/train")
+    parser.add_argument("--every", type=int, default=1, help="take every so many utterances")
+    parser.add_argument("--model")
+    parser.add_argument("--tokens")
+    given = vars(parser.parse_args())
+    fit(utterances(given.pop("folder"), given.pop("every")), **given)
