@@ -87,7 +87,16 @@ class Recognizer(BaseRecognizer):
         """A light decoder for one source of audio. If not `live`, results may be later and better."""
         model = self.model if live else self.model.for_files()
         listener, endpointing = model.listen(sample_rate), endpointing or Endpointing()
-        return Stream(self._utterance_decoder(), listener, self._scorer, self._clock, endpointing, adapter)
+        utterance = self._utterance_decoder()
+        return Stream(utterance, listener, self._scorer, self._clock, endpointing, adapter, self._parts_for)
+
+    def _parts_for(self, other: "Recognizer | Graph | PathLike") -> tuple[UtteranceDecoder, BlockScorer]:
+        """For a stream of this recogniser that switches to `other`. Its frames stay this model's."""
+        graph, options = (
+            (other.graph, other.options) if isinstance(other, Recognizer) else (other, self.options)
+        )
+        recognizer = Recognizer(graph, self.model, **vars(options))
+        return recognizer._utterance_decoder(), recognizer._scorer
 
     def _decode_audio(self, read: Blocks) -> Result:
         blocks, head, length, longest = read(), [], 0, LONG_SECONDS * self.model.sample_rate

@@ -1,8 +1,8 @@
 """Live decoding: audio goes in by chunks, and a result comes out at each endpoint."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -33,11 +33,14 @@ class Stream:
         clock: Clock,
         endpointing: Endpointing,
         adapter: Adapter | None,
+        parts_for: Callable[[Any], tuple[UtteranceDecoder, BlockScorer]],
     ) -> None:
         self._utterance, self._live, self._scorer = utterance, live, scorer
         self._clock, self._endpointing, self._adapter = clock, endpointing, adapter
+        self._parts_for = parts_for  # another graph or recogniser
+        self._adapted: AcousticModel | None = None
         self._start: int | None = None  # the first frame of the utterance under way
-        self._frames: list[np.ndarray] = []  # of that utterance, for the adapter
+        self._frames: list[np.ndarray] = []  # of that utterance, for the adapter or for another graph
         self._last_frames: np.ndarray | None = None
         self._lesson: str | None = None  # the text of the last utterance, until the adapter has had it
         self._preview = (0, "")  # the frame that the last preview reached, and its words
@@ -71,6 +74,20 @@ class Stream:
         """How much audio has been fed."""
         return self._live.seconds
 
+    def switch(self, graph: Any) -> None:
+        """Go on with another graph of the same model, or with the graph and options of a `Recognizer`.
+
+        What the stream has learnt of the channel and the speaker stays. If the next utterance has begun, as
+        it may have in the chunk that ended the last, it is searched again from its start.
+        """
+        self._utterance, scorer = self._parts_for(graph)
+        self._preview = (0, "")
+        self._scorer = scorer.using(self._adapted.scorer) if self._adapted else scorer
+        if self._start is not None:
+            self._utterance.begin()
+            for frames in self._frames:
+                self._utterance.advance(self._scorer(frames))
+
     def correct(self, text: str) -> None:
         """Tell the adapter what the last utterance really was."""
         if self._last_frames is None:
@@ -87,14 +104,13 @@ class Stream:
         yield from self.finish()
 
     def _drain(self) -> Iterator[Result]:
-        live, search = self._live, self._utterance.search
+        live = self._live
         while self._start is not None or self._begin():
             if (frames := live.next_step()) is None:
                 return
             self._utterance.advance(self._scorer(frames))
-            if self._adapter:
-                self._frames.append(frames)
-            ended = live.exhausted or self._endpointing.reached(search, live.frame_rate)
+            self._frames.append(frames)
+            ended = live.exhausted or self._endpointing.reached(self._utterance.search, live.frame_rate)
             if ended and (result := self._end()):
                 yield result
 
@@ -102,7 +118,8 @@ class Stream:
         if not self._live.find_onset():
             return False
         if self._adapter and self._lesson and self._last_frames is not None:
-            self._scorer = self._scorer.using(self._adapter.update(self._last_frames, self._lesson).scorer)
+            self._adapted = self._adapter.update(self._last_frames, self._lesson)
+            self._scorer = self._scorer.using(self._adapted.scorer)
         self._start, self._frames, self._lesson = self._live.position, [], None
         self._utterance.begin()
         return True
