@@ -54,6 +54,7 @@ if TYPE_CHECKING:
     from graphc.recognition.pipe import PipeLanguageModel
     from graphc.recognition.rescoring import Rescorer
     from graphc.recognition.stack.recognizer import StackRecognizer
+    from graphc.slots.fill import fill
     from graphc.training.recipe import train
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
@@ -88,6 +89,7 @@ __all__ = [
     "draw",
     "error_rate",
     "export_graph",
+    "fill",
     "forward_backward",
     "generate",
     "graph_from_fst",

@@ -1,11 +1,9 @@
 """The recipe: HCLG = loops(min(H ∘ C ∘ min(det(L ∘ G))))."""
 
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
-
-import numpy as np
 
 from decoder.graph.graph import Graph
 from decoder.graph.layout import lay_out
@@ -15,21 +13,22 @@ from graphc.context.expand import expand_context
 from graphc.context.foresight import refuse_runaway
 from graphc.fst.algebra import compose, determinize, minimize
 from graphc.fst.arrays import ArrayFst
-from graphc.fst.optimize import link_directly, merge_equivalent_states
+from graphc.fst.optimize import merge_equivalent_states
 from graphc.grammar.grammar import Grammar
-from graphc.grammar.transducer import grammar_transducer
+from graphc.grammar.load import load_filling, named_slots
+from graphc.grammar.slots import with_few_returns
 from graphc.lexicon.pronunciation import Pronunciation
 from graphc.lexicon.size_limit import refuse_if_huge
-from graphc.lexicon.transducer import lexicon_transducer
+from graphc.lexicon.transducer import has_habits, lexicon_transducer
 from graphc.options import CompileOptions
-from graphc.target import Target
+from graphc.slots.fill import fill
+from graphc.slots.host import open_graph
+from graphc.slots.settings import recorded, remember
+from graphc.target import Target, grammar_fst
 from graphc.topology.expand import expand_hmms
 from graphc.topology.hmms import choose_hmms
 
 Machine = TypeVar("Machine", bound=Any)  # anything that has num_states and num_arcs
-
-# How many arcs it is worth adding to be rid of one non-emitting state.
-_EXTRA_ARCS = {"auto": 4.0, "direct": np.inf}
 
 
 @dataclass(frozen=True)
@@ -49,8 +48,13 @@ def compile_graph(
     """Compile any source that `load_grammar` reads. `options` are those of `CompileOptions`."""
     chosen = CompileOptions(**options)
     target, stages = chosen.target(), Stages(report)
-    grammar = chosen.grammar(source, target)
-    return build_graph(grammar, chosen.pronouncer(target).of_grammar(grammar), target, stages)
+    fillings = {name: load_filling(phrases, name) for name, phrases in named_slots(chosen.slots).items()}
+    grammar = with_few_returns(replace(chosen, slots=list(fillings)).grammar(source, target))
+    pronouncer, settings = chosen.pronouncer(target), recorded(chosen, target) if grammar.slots else {}
+    graph = build_graph(grammar, pronouncer.of_grammar(grammar), target, stages, settings)
+    if graph.slots:
+        remember(graph.slots.host, chosen, target, pronouncer)
+    return stages("filled", fill(graph, fillings)) if any(fillings.values()) else graph
 
 
 def build_graph(
@@ -58,12 +62,14 @@ def build_graph(
     pronunciations: Sequence[Sequence[Pronunciation]],
     target: Target,
     stage: "Stages | None" = None,
+    settings: Mapping[str, Any] | None = None,
 ) -> Graph:
-    """`pronunciations[w]` are those of the grammar's word w."""
+    """`pronunciations[w]` are those of the grammar's word w. A graph with slots keeps the `settings`."""
     stage, target = stage or Stages(), target.for_grammar(grammar)
     G = stage("G", grammar_fst(grammar, target))
     refuse_runaway(grammar, pronunciations, target.units, target.pauses)
-    L = stage("L", lexicon_fst(pronunciations, G, target))
+    slots = [grammar.acceptor.word_ids.get(word, 0) for word in grammar.slots.values()]
+    L = stage("L", lexicon_fst(pronunciations, G, target, slots))
     refuse_if_huge(grammar, pronunciations)
     composed = stage("L o G", compose(L, G))
     if not composed.num_states:
@@ -71,6 +77,10 @@ def build_graph(
     composed = stage("det(LG)", determinize(composed))
     LG = stage("min(LG)", minimize(composed).arrays())
     del composed
+    if slots:  # the same steps follow, around holes
+        return stage(
+            "HCLG", open_graph(LG, grammar, target, has_habits(pronunciations), settings or {}, stage.sizes)
+        )
 
     CLG, phones = expand_context(LG, target.units, grammar.title)
     hmms = choose_hmms(phones, target.units)
@@ -79,19 +89,16 @@ def build_graph(
     HCLG = stage("det(HCLG)", expand_hmms(CLG, hmms))
     del LG, CLG
     HCLG = stage("min(HCLG)", merge_equivalent_states(HCLG))
-    if target.link != "null":
-        HCLG = link_directly(HCLG, _EXTRA_ARCS[target.link])
+    HCLG = target.linked(HCLG)
 
     fields = target.graph_fields(grammar, phones, hmms.labels, stage.sizes)
     return stage("HCLG", lay_out(HCLG.first_arc, HCLG.arcs, HCLG.final_cost, hmms.loop_costs, **fields))
 
 
-def grammar_fst(grammar: Grammar, target: Target) -> ArrayFst:
-    return grammar_transducer(grammar.acceptor, target.tuning.word_penalty).scaled(target.tuning.lm_weight)
-
-
-def lexicon_fst(pronunciations: Sequence[Sequence[Pronunciation]], G: ArrayFst, target: Target) -> ArrayFst:
-    return lexicon_transducer(pronunciations, G, target.pauses, target.alphabet).scaled(
+def lexicon_fst(
+    pronunciations: Sequence[Sequence[Pronunciation]], G: ArrayFst, target: Target, slots: Sequence[int] = ()
+) -> ArrayFst:
+    return lexicon_transducer(pronunciations, G, target.pauses, target.alphabet, slots).scaled(
         target.tuning.lm_weight
     )
 

@@ -15,7 +15,7 @@ from decoder.support.errors import GraphcError, check_choice, log
 from decoder.support.files import PathLike
 from graphc.context.narrowing import Independent, narrowed
 from graphc.grammar.grammar import Grammar
-from graphc.grammar.load import GRAMMAR_OPTIONS, load_grammar
+from graphc.grammar.load import GRAMMAR_OPTIONS, SlotChoice, load_grammar
 from graphc.grammar.phrases import PHONE_LOOP, is_phone_loop, word_loop
 from graphc.lexicon.lexicon import LexiconSources, Probabilities
 from graphc.lexicon.pronouncer import Pronouncer
@@ -32,6 +32,7 @@ class CompileOptions:
     rules: Sequence[str] = ()  # the active rules; none means SRGS's root, or all the public ones
     import_path: Sequence[PathLike] = ()
     unroll: int | None = None  # how deep to follow embedded recursion
+    slots: SlotChoice = ()  # rules or class words to leave open for `fill`; a mapping also fills them
     lm_weight: float | None = None  # higher trusts the grammar more, and the audio less
     word_penalty: float | None = None  # added to each word's cost before `lm_weight`; higher inserts fewer
     garbage_toll: float | None = None  # paid by each frame of <GARBAGE>; higher takes less speech for it
@@ -58,7 +59,7 @@ class CompileOptions:
     link: Link = "auto"  # whether non-emitting states stand between units
 
     def __post_init__(self) -> None:
-        for name in ("rules", "import_path", "lexicon"):
+        for name in ("rules", "import_path", "slots", "lexicon"):
             if isinstance(value := getattr(self, name), str | os.PathLike):
                 object.__setattr__(self, name, (value,))
         for name, choices in _CHOICES.items():

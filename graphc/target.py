@@ -1,6 +1,6 @@
 """What a graph is compiled for: the units of a model, the pauses between words, and the weights."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -10,7 +10,9 @@ from decoder.acoustic.model import AcousticModel
 from decoder.acoustic.units import GARBAGE_PHONE, Topology, Units
 from decoder.graph.metadata import GraphMetadata, Tuning
 from decoder.support.errors import GraphcError
+from graphc.fst.arrays import ArrayFst
 from graphc.grammar.grammar import Grammar
+from graphc.grammar.transducer import grammar_transducer
 from graphc.lexicon.alphabet import Alphabet
 from graphc.lexicon.silence import Pauses
 from graphc.topology.garbage import with_garbage
@@ -19,6 +21,9 @@ if TYPE_CHECKING:  # it imports Numba, which reading a grammar or drawing G does
     from graphc.context.expand import PhonesInContext
 
 Link = Literal["auto", "direct", "null"]
+
+# How many arcs it is worth adding to be rid of one non-emitting state.
+_EXTRA_ARCS = {"auto": 4.0, "direct": np.inf}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +48,33 @@ class Target:
 
     def for_grammar(self, grammar: Grammar) -> "Target":
         """With the garbage phone, if it needs that. Garbage is a word, so the pauses stay as they are."""
-        if not grammar.has_garbage or GARBAGE_PHONE in self.units.phones:
-            return self
-        return replace(self, units=with_garbage(self.units))
+        return self.with_garbage() if grammar.has_garbage else self
+
+    def with_garbage(self) -> "Target":
+        return self if self.has_garbage else replace(self, units=with_garbage(self.units))
+
+    @property
+    def has_garbage(self) -> bool:
+        return GARBAGE_PHONE in self.units.phones
+
+    def linked(self, HCLG: ArrayFst) -> ArrayFst:
+        """With as few non-emitting states as `link` asks for."""
+        from graphc.fst.optimize import link_directly
+
+        return HCLG if self.link == "null" else link_directly(HCLG, _EXTRA_ARCS[self.link])
+
+    def columns(
+        self, labels: np.ndarray, names: Callable[[], Mapping[int, str]]
+    ) -> tuple[np.ndarray, int, Sequence[str]]:
+        """The labels with columns of the scores as their pdfs, how many columns, and any names for them."""
+        if not self.model:
+            return labels, self.units.num_pdfs, ()
+        if self.model.has_fixed_pdfs:
+            given = self.model.pdf_names
+            return labels, self.units.num_pdfs, given and (*given, *[GARBAGE_PHONE] * self.has_garbage)
+        labels, name_of = labels.copy(), names()
+        pdfs, labels["pdf"][1:] = np.unique(labels["pdf"][1:], return_inverse=True)
+        return labels, len(pdfs), [name_of[pdf] for pdf in pdfs.tolist()]
 
     @property
     def alphabet(self) -> Alphabet:
@@ -59,20 +88,13 @@ class Target:
         stages: Sequence[tuple[str, int, int]] = (),
     ) -> dict[str, Any]:
         """The fields of a `Graph` other than its states and arcs."""
-        model, num_pdfs = self.model, self.units.num_pdfs
-        pdf_names: Sequence[str] = ()
-        if model and model.has_fixed_pdfs:
-            pdf_names = model.pdf_names and (*model.pdf_names, *[GARBAGE_PHONE] * grammar.has_garbage)
-        elif model:
-            labels, names = labels.copy(), phones.pdf_names(self.units)
-            pdfs, labels["pdf"][1:] = np.unique(labels["pdf"][1:], return_inverse=True)
-            num_pdfs, pdf_names = len(pdfs), [names[pdf] for pdf in pdfs.tolist()]
+        labels, num_pdfs, pdf_names = self.columns(labels, lambda: phones.pdf_names(self.units))
         metadata = GraphMetadata(
             source=grammar.name,
             kind=grammar.kind,
             context=self.units.context,
             tuning=self.tuning,
-            model=model.identity if model else None,
+            model=self.model.identity if self.model else None,
             units=phones.census(),
             pdf_names=pdf_names,
             stages=stages,
@@ -87,6 +109,10 @@ class Target:
             "tagger": grammar.tagger,
             "metadata": metadata,
         }
+
+
+def grammar_fst(grammar: Grammar, target: Target) -> ArrayFst:
+    return grammar_transducer(grammar.acceptor, target.tuning.word_penalty).scaled(target.tuning.lm_weight)
 
 
 def _check_halves(units: Units) -> None:

@@ -1,6 +1,6 @@
 """The compiled graph: flat arrays, labels and the file format."""
 
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 from enum import IntEnum
 from functools import cached_property
 from typing import Any
@@ -9,13 +9,14 @@ import numpy as np
 
 from decoder.graph.columns import checked_matrix, take_columns
 from decoder.graph.metadata import GraphMetadata
+from decoder.graph.slots import Slots, under
 from decoder.graph.tags import Tagger
 from decoder.graph.word_graph import WordGraph, arc_sources
 from decoder.support.archive import read_archive, write_archive
 from decoder.support.files import PathLike
 from decoder.support.notebook import notebook_picture
 
-FORMAT_VERSION = 2  # adds the garbage phone. Graphs that need nothing new are still of version 1.
+FORMAT_VERSION = 2  # adds the garbage phone and slots. Graphs that need nothing new are still of version 1.
 
 # A state emits one pdf, and its self-loop is implicit. `column` is that pdf's column in the scores;
 # in a non-emitting state it is the state's depth instead, which rises along every epsilon arc.
@@ -66,18 +67,23 @@ class Graph:
     grammar: WordGraph | None = None  # G, for rescoring and drawing
     tagger: Tagger | None = None
     metadata: GraphMetadata = field(default_factory=GraphMetadata)
+    slots: Slots | None = None  # what `graphc.fill` needs, if any were left open
+    is_sound: InitVar[bool] = (
+        False  # made of checked parts; checking a large graph takes longer than filling it
+    )
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, is_sound: bool) -> None:
         for name, dtype in (_RECORDS | _VECTORS).items():
             array = getattr(self, name)
             if array.dtype != dtype or array.ndim != 1 or not array.flags.c_contiguous:
                 raise ValueError(f"{name} has the wrong type")
             array.flags.writeable = False
-        _check_indices(self)
+        if not is_sound:
+            _check_indices(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        self.__post_init__()
+        self.__post_init__(is_sound=False)
 
     @property
     def num_states(self) -> int:
@@ -101,7 +107,7 @@ class Graph:
     @property
     def format_version(self) -> int:
         """The oldest that can hold it."""
-        return 2 if self.has_garbage else 1
+        return 2 if self.has_garbage or self.slots else 1
 
     @cached_property
     def num_non_emitting(self) -> int:
@@ -139,6 +145,9 @@ class Graph:
         if self.tagger is not None:
             header["tagger"], tagger_arrays = self.tagger.to_archive()
             arrays |= {f"tagger.{name}": array for name, array in tagger_arrays.items()}
+        if self.slots is not None:
+            header["slots"], slot_arrays = self.slots.to_archive()
+            arrays |= {f"slots.{name}": array for name, array in slot_arrays.items()}
         write_archive(path, "graph", self.format_version, header, arrays)
 
     def __repr__(self) -> str:
@@ -154,7 +163,7 @@ def load_graph(path: PathLike) -> Graph:
         header, arrays = archive.metadata, archive.arrays
 
         def part(prefix: str) -> dict[str, np.ndarray]:
-            return {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
+            return under(prefix, arrays)
 
         words, phones = tuple(header["words"]), tuple(header["phones"])
         if not all(isinstance(name, str) for name in words + phones):
@@ -168,6 +177,8 @@ def load_graph(path: PathLike) -> Graph:
             grammar=WordGraph.from_arrays(words, part("grammar.")) if part("grammar.") else None,
             tagger=Tagger.from_archive(header["tagger"], part("tagger.")) if "tagger" in header else None,
             metadata=GraphMetadata.from_json(header["about"]),
+            slots=Slots.from_archive(header["slots"], part("slots.")) if "slots" in header else None,
+            is_sound=False,
         )
 
 
@@ -215,3 +226,8 @@ def _check_indices(graph: Graph) -> None:
     expected[epsilons] = ~expected[epsilons]
     require(expected.min(initial=0) >= 0, "epsilon arcs are out of place")
     require(expected.view(np.uint32) == arcs["column"], "an arc disagrees with its target")
+    if graph.slots:
+        require(
+            graph.words[: len(own := graph.slots.host.grammar.words)] == own, "its slots have other words"
+        )
+        graph.slots.check_against(states, arcs, graph.state_label, len(labels))

@@ -1,12 +1,23 @@
 """Laying states and arcs out as the search wants them. This is where self-loops are added."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from decoder.graph.graph import ARC, STATE, Graph
 from decoder.support.errors import GraphcError
 from decoder.support.kernels import kernel
+
+
+class Layout(NamedTuple):
+    """The first fields of a `Graph`."""
+
+    states: np.ndarray
+    arcs: np.ndarray
+    final_cost: np.ndarray
+    state_label: np.ndarray
+    labels: np.ndarray
+    pdfs: np.ndarray
 
 
 def lay_out(
@@ -22,6 +33,16 @@ def lay_out(
     `arcs` are of FST_ARC. All arcs into a state have the same input:
     a row of `labels` and `loop_costs`, or 0 for epsilon.
     """
+    return Graph(*arrange(first_arc, arcs, final_cost, loop_costs, labels), **fields)
+
+
+def arrange(
+    first_arc: np.ndarray,
+    arcs: np.ndarray,
+    final_cost: np.ndarray,
+    loop_costs: np.ndarray,
+    labels: np.ndarray,
+) -> Layout:
     order, state_label = _depth_first(first_arc, arcs)
     depth = _epsilon_depths(first_arc, arcs, order, state_label)
     if len(stuck := order[depth[order] < 0]):
@@ -34,7 +55,7 @@ def lay_out(
     states["loop_cost"][:-1] = loop_costs[state_label[order]]
     placed = np.empty(np.diff(first_arc)[order].sum(), ARC)
     _place_arcs(first_arc, arcs, order, column, states, placed)
-    return Graph(states, placed, final_cost[order], state_label[order], labels, pdfs, **fields)
+    return Layout(states, placed, final_cost[order], state_label[order], labels, pdfs)
 
 
 @kernel

@@ -78,7 +78,8 @@ def build_lattice(trellis: Trellis, clock: Clock) -> Lattice:
         np.append(nodes["frame"], trellis.num_frames)[endings["node"]], return_inverse=True
     )
     times = np.array([clock.seconds(frame, trellis.num_frames) for frame in frames.tolist()], float)[which]
-    return Lattice(graph.words, times, words, graph.lm_weight, graph.grammar).pruned(beam)
+    classes = graph.slots.classes if graph.slots else {}
+    return Lattice(graph.words, times, words, graph.lm_weight, graph.grammar, classes).pruned(beam)
 
 
 @kernel

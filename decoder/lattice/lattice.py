@@ -1,8 +1,8 @@
 """The word lattice, and the questions that it answers."""
 
 import heapq
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count, islice
 
@@ -30,6 +30,7 @@ class Lattice:
     arcs: np.ndarray  # of LATTICE_ARC
     lm_weight: float = 1.0
     grammar: WordGraph | None = None  # whose costs the graph costs include
+    classes: Mapping[str, WordGraph] = field(default_factory=dict)  # what the graph's slots were filled with
 
     def __post_init__(self) -> None:
         sources, targets = self.arcs["source"], self.arcs["target"]

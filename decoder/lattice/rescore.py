@@ -10,6 +10,7 @@ from itertools import groupby
 import numpy as np
 
 from decoder.graph.language_model import END, GrammarModel, LanguageModel, Subset
+from decoder.lattice.classes import with_classes
 from decoder.lattice.lattice import LATTICE_ARC, Lattice
 from decoder.support.errors import GraphcError
 
@@ -20,7 +21,7 @@ def rescore(lattice: Lattice, new: LanguageModel, most_histories: int) -> Lattic
     """Split each node by history, keeping its `most_histories` best, and swap each word's cost."""
     if lattice.grammar is None:
         raise GraphcError("this lattice does not know the grammar it was made with, so it cannot be rescored")
-    old = GrammarModel(lattice.grammar)
+    old, new = GrammarModel(lattice.grammar), with_classes(new, lattice.classes)
     start = (old.start(), new.start())
 
     @cache

@@ -37,6 +37,17 @@ def given(values: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _slots(_context: Any, _option: Any, values: tuple[str, ...]) -> dict[str, str | None] | None:
+    slots: dict[str, str | None] = {}
+    for name, equals, path in (value.partition("=") for value in values):
+        if slots.get(name) and path:
+            raise click.BadParameter(f"{name} is filled twice; put its phrases in one file")
+        if equals and not path:
+            raise click.BadParameter(f"{name}= names no file")
+        slots[name] = slots.get(name) or (os.path.expanduser(path) if path else None)  # noqa: PTH111
+    return slots or None
+
+
 grammar_options = options(
     click.option(
         "--rule",
@@ -50,6 +61,14 @@ grammar_options = options(
     ),
     click.option(
         "--unroll", type=click.IntRange(0), metavar="DEPTH", help="Follow embedded recursion this deep."
+    ),
+    click.option(
+        "--slot",
+        "slots",
+        multiple=True,
+        callback=_slots,
+        metavar="NAME[=FILE]",
+        help="Leave this rule or class word open, or fill it from a phrase list or grammar.",
     ),
 )
 
@@ -124,7 +143,11 @@ def output_to(path: str | None) -> Iterator[Callable[[str], object]]:
 
 def files_among(options: dict[str, Any]) -> list[Any]:
     names = ("model", "phones", "tokens", "topology", "rescore")
-    return [*options["lexicon"], *(options.get(name) for name in names)]
+    return [
+        *options["lexicon"],
+        *(options.get("slots") or {}).values(),
+        *(options.get(name) for name in names),
+    ]
 
 
 def refuse_to_replace(output: str | None, *inputs: PathLike | None) -> None:

@@ -15,11 +15,15 @@ def command(source: str, output: str, **options: Any) -> None:
     """Compile a grammar or language model into a graph file.
 
     SOURCE is a JSGF or SRGS grammar, an ARPA model, a Sphinx FSG, an OpenFst acceptor, a phrase list
-    (plain or JSON), or the word phone-loop.
+    (plain or JSON), or the word phone-loop. With --slot NAME=FILE it may be a graph that has that slot.
     """
     from graphc.compile import compile_graph
+    from graphc.recognition.sources import as_graph, is_compiled
 
     refuse_to_replace(output, source, *files_among(options))
     refuse_named_format(output, "a graphc graph", "end it in .graph, or use `graphc export` or `graphc draw`")
-    graph = compile_graph(source, report=lambda stage: log.info("%s", stage), **given(options))
+    if options["slots"] and is_compiled(source):
+        graph = as_graph(source, **given(options))
+    else:
+        graph = compile_graph(source, report=lambda stage: log.info("%s", stage), **given(options))
     graph.save(output)

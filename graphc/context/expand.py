@@ -24,6 +24,7 @@ EDGE = 0  # the symbol before the first phone, and after the last
 MOST_GROWTH, SPARE_ARCS = 20, 20_000_000
 _FINISHED = -1  # in place of a state of LG, once the last unit is out
 _NO_UNIT = (-1, -1, -1)
+_NO_INLETS = np.empty((0, 3), np.int64)
 
 Triple = tuple[int, int, int]
 
@@ -80,9 +81,24 @@ def expand_context(lg: ArrayFst, units: Units, title: str) -> tuple[ArrayFst, Ph
     if units.context in ("monophone", "word") and _has_one_unit_a_word(lg, num_symbols):
         clg, triples = _without_delay(lg, num_symbols, units.left.edge)
     else:
-        clg, triples = _one_phone_late(lg, units, title)
+        clg, triples, _ = _one_phone_late(lg, _NO_INLETS, units, title)
+    return clg, _in_context(triples, units)
+
+
+def expand_open_context(
+    lg: ArrayFst, inlets: np.ndarray, units: Units, title: str
+) -> tuple[ArrayFst, PhonesInContext, np.ndarray]:
+    """For a piece of LG. Its `inlets`, each (state of LG, left class, pending symbol), become states 1, 2...
+
+    Also returns such a row for each state at which the piece breaks off, with that state's number after it.
+    """
+    clg, triples, outlets = _one_phone_late(lg, np.ascontiguousarray(inlets, np.int64), units, title)
+    return clg, _in_context(triples, units), outlets
+
+
+def _in_context(triples: np.ndarray, units: Units) -> PhonesInContext:
     left, centre, right = triples.T
-    return clg, look_up(units, left, centre, np.where(right == EDGE, closing_symbol(units), right))
+    return look_up(units, left, centre, np.where(right == EDGE, closing_symbol(units), right))
 
 
 def opening_symbol(units: Units) -> int:
@@ -101,6 +117,11 @@ def minds_left(units: Units) -> np.ndarray:
     return (symbols != EDGE) & ((position_of(symbols) != PAUSE) | (units.sides is not None))
 
 
+def remembers_left(units: Units) -> np.ndarray:
+    """For each symbol, whether a state of CLG in which it is pending knows its left neighbour."""
+    return minds_left(units) & (units.table.shape[1] > 1)
+
+
 def arc_limit(lg_arcs: int) -> int:
     return MOST_GROWTH * lg_arcs + SPARE_ARCS
 
@@ -113,21 +134,26 @@ def too_many_arcs(units: Units, title: str, limit: int) -> GraphcError:
     )
 
 
-def _one_phone_late(lg: ArrayFst, units: Units, title: str) -> tuple[ArrayFst, np.ndarray]:
-    """CLG, and the (left, centre, right) that each of its labels from 1 stands for."""
-    as_left, minding = classes_of(units.left), minds_left(units) & (units.table.shape[1] > 1)
+def _one_phone_late(
+    lg: ArrayFst, inlets: np.ndarray, units: Units, title: str
+) -> tuple[ArrayFst, np.ndarray, np.ndarray]:
+    """CLG, the (left, centre, right) that each of its labels from 1 stands for, and its outlets."""
+    as_left, minding = classes_of(units.left), remembers_left(units)
     waits = (
         _label_may_follow(lg, len(as_left)) if units.context == "biphone" else np.ones(lg.num_states, bool)
     )
-    most_arcs, start = arc_limit(lg.num_arcs), (lg.start, opening_symbol(units))
-    first_arc, arcs, end, triples = _expand(
-        lg.first_arc, lg.arcs, lg.final_cost, waits, *start, as_left, minding, most_arcs
+    waits |= (np.diff(lg.first_arc) == 0) & (lg.final_cost == np.inf)  # the next piece carries on from here
+    most_arcs = arc_limit(lg.num_arcs)
+    starts = np.vstack([np.array([lg.start, as_left[EDGE], opening_symbol(units)], np.int64), inlets])
+    first_arc, arcs, end, triples, outlets = _expand(
+        lg.first_arc, lg.arcs, lg.final_cost, waits, starts, as_left, minding, most_arcs
     )
     if len(arcs) > most_arcs:
         raise too_many_arcs(units, title, most_arcs)
     final_cost = np.full(len(first_arc) - 1, np.inf, np.float32)
-    final_cost[end] = 0
-    return ArrayFst(0, first_arc, arcs, final_cost), triples
+    if end:
+        final_cost[end] = 0
+    return ArrayFst(0, first_arc, arcs, final_cost), triples, outlets
 
 
 def _label_may_follow(lg: ArrayFst, num_symbols: int) -> np.ndarray:
@@ -186,21 +212,24 @@ def _expand(
     lg_arcs: np.ndarray,
     lg_final_cost: np.ndarray,
     waits: np.ndarray,
-    lg_start: int,
-    opening: int,
+    starts: np.ndarray,
     as_left: np.ndarray,
     minds_left: np.ndarray,
     most_arcs: int,
-) -> tuple[np.ndarray, np.ndarray, int, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, int, np.ndarray, np.ndarray]:
     """Breadth-first search. A state of CLG is a state of LG, a pending symbol, and the class left of that.
 
     The pending phone comes out at once in a state of LG where `waits` is false, and then none is pending.
-    Returns CLG's `first_arc`, its arcs, its one final state, and the (left, centre, right) of each label.
+    Returns CLG's `first_arc`, its arcs, its one final state or else 0, the (left, centre, right) of each
+    label, and the outlets.
     """
     outside, first_disambiguator = int64(as_left[EDGE]), len(as_left)
-    start, end = (lg_start, outside, opening), (_FINISHED, outside, EDGE)
-    queue, state_of = [start], {start: 0}
-    label_of = {_NO_UNIT: 0}
+    end = (_FINISHED, outside, EDGE)
+    queue = [(start[0], start[1], start[2]) for start in starts]
+    state_of = {queue[0]: 0}
+    for number, start in enumerate(queue):
+        state_of[start] = number
+    label_of, outlets = {_NO_UNIT: 0}, [(*_NO_UNIT, 0)]
     first_arc, arcs, count = [0], np.empty(2 * len(lg_arcs) + 1, FST_ARC), 0
 
     for lg_state, left, pending in queue:
@@ -226,11 +255,13 @@ def _expand(
                 label = _label(label_of, left, pending, EDGE)
                 _set(arcs[count], label, 0, lg_final_cost[lg_state], _state(state_of, queue, end))
                 count += 1
+            elif not len(leaving):
+                outlets.append((lg_state, left, pending, len(first_arc) - 1))
         first_arc.append(count)
         if count > most_arcs:
             break
     triples = np.array(list(label_of.keys()))[1:]
-    return np.array(first_arc, np.int32), arcs[:count], state_of.get(end, 0), triples
+    return np.array(first_arc, np.int32), arcs[:count], state_of.get(end, 0), triples, np.array(outlets)[1:]
 
 
 @kernel

@@ -19,6 +19,7 @@ class Grammar:
     acceptor: WordGraph = field(repr=False)
     tagger: Tagger | None = field(default=None, repr=False)  # only JSGF and SRGS have rules and tags
     locations: Mapping[str, Sequence[Location]] = field(default_factory=dict, repr=False)  # of each word
+    slots: Mapping[str, str] = field(default_factory=dict)  # those left open, each with the word for it
 
     @property
     def has_garbage(self) -> bool:

@@ -1,9 +1,14 @@
 """Telling the kinds of source apart by their content, and handing each to its reader."""
 
 import gc
+import os
 import re
-from collections.abc import Iterator, Sequence
+from collections import ChainMap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import cast
 
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
@@ -18,7 +23,9 @@ from graphc.grammar.jsgf.parser import parse_file
 from graphc.grammar.ngram import NgramModel
 from graphc.grammar.openfst.compiled import file_grammar, is_fst_object, object_grammar
 from graphc.grammar.openfst.text import is_fst_text, text_grammar
-from graphc.grammar.phrases import is_json_list, phrases_grammar
+from graphc.grammar.phrases import is_json_list, phrase_list, phrases_grammar
+from graphc.grammar.slot_tags import filled_tagger
+from graphc.grammar.slots import filled_acceptor, slot_name, slot_word, with_slots, without_words
 from graphc.grammar.source import Source, source_name
 from graphc.grammar.sphinx_lm import is_sphinx_lm, read_sphinx_lm
 from graphc.grammar.srgs.document import is_abnf, is_xml
@@ -35,9 +42,13 @@ _MARKS = re.compile(
     """,
     re.VERBOSE | re.MULTILINE | re.IGNORECASE,
 )
-GRAMMAR_OPTIONS = ("rules", "import_path", "unroll")  # the compile options that bear on G alone
+GRAMMAR_OPTIONS = ("rules", "import_path", "unroll", "slots")  # the compile options that bear on G alone
 _DESCRIPTIONS = {"arpa": "an n-gram model", "fsg": "an FSG file", "fst": "an FST", "phrases": "a phrase list"}
-_READERS = {"fsg": fsg_grammar, "fst": text_grammar, "phrases": phrases_grammar}
+_READERS = {"fsg": fsg_grammar, "fst": text_grammar}
+
+# What a slot is filled with, and which slots there are: their names, or each with its filling or None.
+Phrases = Grammar | PathLike | Iterable[str | tuple[str, float]] | Mapping[str, float] | None
+SlotChoice = Sequence[str] | Mapping[str, Phrases]
 
 
 def load_grammar(
@@ -46,13 +57,27 @@ def load_grammar(
     rules: Sequence[str] = (),
     import_path: Sequence[PathLike] = (),
     unroll: int | None = None,
+    slots: SlotChoice = (),
 ) -> Grammar:
     """Read JSGF, SRGS, an ARPA or Sphinx binary model, an FSG file, an OpenFst acceptor or a list of phrases.
 
     The source may also be a `pynini.Fst`, or a `Grammar`, which stays as it is. The options are for JSGF
     and SRGS: the `rules` to activate (by default SRGS's root, or all public rules), further folders to
     search for imports, and how often embedded recursion may nest a rule in itself (by default it is refused).
+
+    `slots` names the rules or class words to leave open. Those that come with a filling are replaced by it.
     """
+    fillings = named_slots(slots)
+    return _filled(_load(source, rules, import_path, unroll, list(fillings)), fillings)
+
+
+def _load(
+    source: Grammar | PathLike,
+    rules: Sequence[str],
+    import_path: Sequence[PathLike],
+    unroll: int | None,
+    slots: Sequence[str],
+) -> Grammar:
     if is_fst_object(source):
         _refuse_rules(rules, "fst", None)
         return object_grammar(source)
@@ -66,7 +91,7 @@ def load_grammar(
             return Grammar(source_name(source), "arpa", read_sphinx_lm(data, source).to_word_graph())
         text = Source.decode(source, data)
         del data  # a language model's is large
-        return _read(text, rules, import_path, unroll)
+        return _read(text, rules, import_path, unroll, slots)
     if rules or import_path or unroll is not None:
         raise GraphcError(
             f"the grammar {source.name} is already loaded; give rules, import_path and unroll when loading it"
@@ -80,14 +105,66 @@ def parse_grammar(
     rules: Sequence[str] = (),
     import_path: Sequence[PathLike] = (),
     unroll: int | None = None,
+    slots: SlotChoice = (),
     path: PathLike = "<string>",
 ) -> Grammar:
     """Like `load_grammar`, from a string. `path` names it in messages, and imports are sought beside it."""
-    return _read(Source.of(path, text), rules, import_path, unroll)
+    fillings = named_slots(slots)
+    return _filled(_read(Source.of(path, text), rules, import_path, unroll, list(fillings)), fillings)
+
+
+def named_slots(slots: SlotChoice) -> dict[str, Phrases]:
+    if isinstance(slots, Mapping):
+        return {slot_name(name): phrases for name, phrases in slots.items()}
+    return dict.fromkeys(map(slot_name, [slots] if isinstance(slots, str) else slots))
+
+
+def load_filling(phrases: Phrases, slot: str) -> Grammar | None:
+    """None if there are no phrases, as for a user who has no contacts yet."""
+    if phrases is None:
+        return None
+    if isinstance(phrases, str) and not os.path.exists(phrases) and not Path(phrases).suffix:  # noqa: PTH110
+        raise GraphcError(
+            f"there is no file {phrases!r} to fill {slot} from; in Python, put phrases in a list"
+        )
+    if isinstance(phrases, Grammar | str | os.PathLike) or is_fst_object(phrases):
+        grammar = load_grammar(cast(Grammar, phrases))
+    elif isinstance(phrases, Mapping):
+        raise GraphcError("phrases cannot have weights; use a grammar")
+    elif lines := list(cast(Iterable[str], phrases)):
+        grammar = phrase_list(lines)
+    else:
+        return None
+    if grammar.slots:
+        raise GraphcError(f"the filling of {slot} has open slots of its own; fill those when you load it")
+    return grammar
+
+
+def _filled(grammar: Grammar, fillings: Mapping[str, Phrases]) -> Grammar:
+    if not fillings:
+        return grammar
+    grammar = with_slots(grammar, fillings)
+    loaded = {
+        grammar.slots[name]: found for name, each in fillings.items() if (found := load_filling(each, name))
+    }
+    if not loaded:
+        return grammar
+    acceptor = filled_acceptor(grammar.acceptor, {word: G.acceptor for word, G in loaded.items()})
+    return replace(
+        grammar,
+        acceptor=without_words(acceptor, loaded),
+        tagger=filled_tagger(grammar.tagger, {word: G.tagger or G.acceptor for word, G in loaded.items()}),
+        slots={name: word for name, word in grammar.slots.items() if word not in loaded},
+        locations=ChainMap(*(cast(dict, G.locations) for G in (grammar, *loaded.values()))),
+    )
 
 
 def _read(
-    source: Source, rules: Sequence[str], import_path: Sequence[PathLike], unroll: int | None
+    source: Source,
+    rules: Sequence[str],
+    import_path: Sequence[PathLike],
+    unroll: int | None,
+    slots: Sequence[str],
 ) -> Grammar:
     kind = kind_of(source)
     _refuse_rules(rules, kind, source.path)
@@ -97,8 +174,13 @@ def _read(
     with _collector_paused():
         if kind in _READERS:
             return _READERS[kind](source)
+        if kind == "phrases":
+            return phrases_grammar(source)
+        words = {name: slot_word(name) for name in slots}
         library = (
-            SrgsLibrary(source, import_path) if kind == "srgs" else Library(parse_file(source), import_path)
+            SrgsLibrary(source, import_path, words)
+            if kind == "srgs"
+            else Library(parse_file(source), import_path, words)
         )
         return rule_grammar(library, kind, [rules] if isinstance(rules, str) else rules, unroll)
 

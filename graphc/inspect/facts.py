@@ -77,10 +77,19 @@ def _of_graph(graph: Graph) -> dict[str, Any]:
         "phones": len(graph.phones),
         "pdfs": graph.num_pdfs,
         "pdfs_used": len(graph.pdfs),
+        **_of_slots(graph),
         **about,
         "settings": settings,
         "stages": stages,
     }
+
+
+def _of_slots(graph: Graph) -> dict[str, Any]:
+    """How many words each slot's filling has."""
+    if not (slots := graph.slots):
+        return {}
+    words = {name: len(filling.grammar.words) - 1 for name, filling in slots.fillings.items()}
+    return {"slots": {name: {"words": words.get(name, 0)} for name in slots.names}}
 
 
 def _of_model(model: AcousticModel) -> dict[str, Any]:

@@ -9,6 +9,11 @@ from decoder.acoustic.units import POSITIONS
 
 _SUFFIXES = ("_I", "_B", "_E", "_S", "")
 
+# Symbols far above the disambiguation symbols, which like those make no sound. On its way into a slot L reads
+# ENTER + JUNCTIONS * slot + junction, and on its way out LEAVE + junction. NO_PHONE is any symbol that makes
+# no sound, once its work is done.
+NO_PHONE, LEAVE, ENTER = 1 << 28, 1 << 29, 1 << 30
+
 Numbers = TypeVar("Numbers", int, np.ndarray)
 
 

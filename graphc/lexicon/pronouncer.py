@@ -24,6 +24,7 @@ from graphc.lexicon.written import Joiner, has_figures, is_english, parts_of, wo
 
 _OWN = "the model's lexicon"
 _PLAIN_WORD = re.compile(r"[^\W\d][\w'.-]*")  # one that a dictionary line can hold as a phone
+_CLASS_WORD = re.compile(r"\[[\w.-]+\]")
 
 # Every way of cutting words into pieces makes a graph many times larger, so a large one gets the likeliest.
 _MOST_ARCS_FOR_ALL_WAYS = 20_000  # of G
@@ -128,7 +129,7 @@ class Pronouncer:
 
         Say `listed` if the caller will go through the paths of each network one by one.
         """
-        words = grammar.acceptor.words[1:]
+        words = [word for word in grammar.acceptor.words[1:] if word not in grammar.slots.values()]
         if (grammar.kind, grammar.name) == ("loop", PHONE_LOOP):
             return [(), *((Pronunciation((phone,)),) for phone in words)]
         size, most_ways = max(len(words), len(grammar.acceptor.arc_word), 1), None
@@ -149,10 +150,10 @@ class Pronouncer:
             )
         if unknown:
             counts = f"{len(unknown):,} of {len(words):,}"
-            log.warning(
-                "%s: dropped %s words that the lexicon lacks: %s", grammar.name, counts, some(unknown, 5)
-            )
-        return [(), *found.values()]
+            classes = [word[1:-1] for word in unknown if _CLASS_WORD.fullmatch(word)]
+            shown = some(unknown, 5) + "".join(f"; if [{c}] is a slot, give --slot {c}" for c in classes[:1])
+            log.warning("%s: dropped %s words that the lexicon lacks: %s", grammar.name, counts, shown)
+        return [found.get(word, ()) for word in grammar.acceptor.words]
 
     def _read_aloud(
         self, grammar: Grammar, found: dict[str, tuple[Pronunciation, ...]], most_ways: int | None

@@ -12,8 +12,9 @@ import numpy as np
 
 from decoder.acoustic.units import PAUSE, Position
 from decoder.graph.graph import FST_ARC
+from decoder.graph.slots import JUNCTIONS
 from graphc.fst.arrays import ArrayFst
-from graphc.lexicon.alphabet import Alphabet, symbol
+from graphc.lexicon.alphabet import ENTER, LEAVE, Alphabet, symbol
 from graphc.lexicon.network import arcs_of
 from graphc.lexicon.pronunciation import END, PhoneArc, Pronunciation, SilenceHabits
 from graphc.lexicon.silence import Pauses
@@ -31,18 +32,59 @@ _POSITIONS = {
 
 
 def lexicon_transducer(
-    pronunciations: Sequence[Sequence[Pronunciation]], grammar: ArrayFst, pauses: Pauses, alphabet: Alphabet
+    pronunciations: Sequence[Sequence[Pronunciation]],
+    grammar: ArrayFst,
+    pauses: Pauses,
+    alphabet: Alphabet,
+    slots: Sequence[int] = (),
 ) -> ArrayFst:
-    """`pronunciations[w]` are those of word label w. Labels above the words are the grammar's #0, #1..."""
+    """`pronunciations[w]` are those of word label w. Labels above the words are the grammar's #0, #1...
+
+    `slots` has the word label of each slot, or 0 for one that the grammar never uses.
+    """
+    builder = _with_words(pronunciations, grammar, pauses, alphabet, has_habits(pronunciations))
+    for slot, word in enumerate(slots):
+        if word:
+            builder.add_slot(slot, word)
+    return builder.finish(builder.start, [builder.after_speech, builder.after_pause, builder.closing])
+
+
+def filling_transducer(
+    pronunciations: Sequence[Sequence[Pronunciation]],
+    grammar: ArrayFst,
+    pauses: Pauses,
+    alphabet: Alphabet,
+    habits: bool,
+) -> ArrayFst:
+    """L for the inside of a slot, which begins and ends at any junction. `habits` are those of its host."""
+    builder = _with_words(pronunciations, grammar, pauses, alphabet, habits)
+    start, end = builder.new_state(), builder.new_state()
+    for number, junction in enumerate(builder.junctions):
+        builder.add_arc(start, junction, ENTER + number, 1)
+        builder.add_arc(junction, end, LEAVE + number, 1)
+    return builder.finish(start, [end])
+
+
+def has_habits(pronunciations: Sequence[Sequence[Pronunciation]]) -> bool:
+    return any(variant.silence for variants in pronunciations for variant in variants)
+
+
+def _with_words(
+    pronunciations: Sequence[Sequence[Pronunciation]],
+    grammar: ArrayFst,
+    pauses: Pauses,
+    alphabet: Alphabet,
+    habits: bool,
+) -> "_Builder":
     num_choices = max(0, int(grammar.arcs["input"].max(initial=0)) + 1 - len(pronunciations))
     entries = [(word, variant) for word, variants in enumerate(pronunciations) for variant in variants]
-    builder = _Builder(pauses, alphabet, habits=any(variant.silence for _, variant in entries))
+    builder = _Builder(pauses, alphabet, habits)
     builder.add_pauses(skip=alphabet.first_disambiguator + num_choices)
     for choice in range(num_choices):
         builder.let_through(alphabet.first_disambiguator + choice, len(pronunciations) + choice)
     for (word, variant), mark in zip(entries, _homophone_marks([v for _, v in entries]), strict=True):
         builder.add_word(word, variant, mark and alphabet.first_disambiguator + num_choices + mark)
-    return builder.finish()
+    return builder
 
 
 def _homophone_marks(variants: Sequence[Pronunciation]) -> Iterator[int]:
@@ -91,6 +133,14 @@ class _Builder:
         self.before_pause = self.new_state()
         self.closing = self.new_state()
 
+    @property
+    def junctions(self) -> list[int]:
+        """The states in which L can be between two words of G."""
+        if self.memoryless:
+            return [self.after_speech]
+        can_close = self.pauses.mode in ("none", "required")
+        return [self.after_speech, self.after_pause, *[self.closing] * can_close]
+
     def new_state(self) -> int:
         self.num_states += 1
         return self.num_states - 1
@@ -128,6 +178,12 @@ class _Builder:
     def let_through(self, phone_label: int, word_label: int) -> None:
         for state in sorted({self.after_speech, self.after_pause, self.closing}):
             self.add_arc(state, state, phone_label, 1, word_label)
+
+    def add_slot(self, slot: int, word: int) -> None:
+        inside = self.new_state()
+        for number, junction in enumerate(self.junctions):
+            self.add_arc(junction, inside, ENTER + JUNCTIONS * slot + number, 1, word)
+            self.add_arc(inside, junction, LEAVE + number, 1)
 
     def add_word(self, word: int, variant: Pronunciation, mark: int) -> None:
         habits = variant.silence or SilenceHabits(self.pauses.probability, 1, 1)
@@ -170,9 +226,7 @@ class _Builder:
             return [(self.closing, 1), (self.before_pause, 1)]
         return [(self.after_speech, 1 - silence_probability), (self.before_pause, silence_probability)]
 
-    def finish(self) -> ArrayFst:
+    def finish(self, start: int, finals: list[int]) -> ArrayFst:
         final_cost = np.full(self.num_states, np.inf)
-        final_cost[[self.after_speech, self.after_pause, self.closing]] = 0
-        return ArrayFst.from_arcs(
-            self.start, np.array(self.sources), np.array(self.arcs, FST_ARC), final_cost
-        )
+        final_cost[finals] = 0
+        return ArrayFst.from_arcs(start, np.array(self.sources), np.array(self.arcs, FST_ARC), final_cost)

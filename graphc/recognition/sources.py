@@ -18,14 +18,21 @@ def is_compiled(source: object) -> TypeGuard[Graph | PathLike]:
 
 
 def as_graph(source: "Graph | Grammar | PathLike", **options: Any) -> Graph:
-    """`options` are those of `CompileOptions`. Of them, a compiled graph allows only `model`."""
+    """`options` are those of `CompileOptions`. A compiled graph allows only `model`, and those of `fill`."""
     if not is_compiled(source):
         from graphc.compile import compile_graph
 
         return compile_graph(cast("Grammar | PathLike", source), **options)
-    if fixed := sorted(set(options) - {"model"}):
+    slots = options.pop("slots", None)
+    if fixed := sorted(set(options) - ({"model", "lexicon", "g2p"} if slots else {"model"})):
         raise GraphcError(
             f"this graph is already compiled, so {', '.join(fixed)} cannot change; compile its source again",
             None if isinstance(source, Graph) else source,
         )
-    return source if isinstance(source, Graph) else load_graph(source)
+    graph = source if isinstance(source, Graph) else load_graph(source)
+    if not slots:
+        return graph
+    from graphc.grammar.load import named_slots
+    from graphc.slots.fill import fill
+
+    return fill(graph, named_slots(slots), **options)

@@ -26,4 +26,4 @@ def rule_grammar(library: Library, kind: Kind, rules: Sequence[str], unroll: int
     automaton = expand_rules(network, recursion, unroll or 0)
     what = f"<{active[0].name}>" if len(active) == 1 else "this grammar"
     acceptor = optimize(automaton, list(network.words), what, active[0].location)
-    return Grammar(library.main.name, kind, acceptor, build_tagger(network), network.locations)
+    return Grammar(library.main.name, kind, acceptor, build_tagger(network), network.locations, library.slots)

@@ -3,7 +3,7 @@
 import difflib
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 from decoder.support.messages import some
 from graphc.grammar.jsgf.parser import parse_file
-from graphc.grammar.jsgf.syntax import GARBAGE_RULE, NULL, VOID, GrammarFile, Reference, Rule
+from graphc.grammar.jsgf.syntax import GARBAGE_RULE, NULL, VOID, GrammarFile, Reference, Rule, Terminal
 from graphc.grammar.source import MAX_PROBLEMS, Source
 
 _EXTENSIONS = (".gram", ".jsgf", ".jgram")
@@ -27,10 +27,19 @@ class _Import:
 
 
 class Library:
-    """The main grammar and those it draws on. Each is read once, so imports may form cycles."""
+    """The main grammar and those it draws on. Each is read once, so imports may form cycles.
 
-    def __init__(self, main: GrammarFile, import_path: Sequence[PathLike]) -> None:
-        self.main = main
+    Each of the `slots` is a rule that reads just one word, whatever it was defined as, if it was at all.
+    """
+
+    def __init__(self, main: GrammarFile, import_path: Sequence[PathLike], slots: Mapping[str, str]) -> None:
+        self.main, self.slots = main, slots
+        self._unmet_slots = dict.fromkeys(slots)
+        for name, rule in main.rules.items():
+            if slot := self._slot_rule(main, name, rule.offset) or self._slot_rule(
+                main, f"{main.name}.{name}", 0
+            ):
+                main.rules[name] = Rule(name, rule.is_public, slot.body, [], main, rule.offset)
         folders = [import_path] if isinstance(import_path, str | os.PathLike) else import_path
         self._import_path = [Path(folder) for folder in folders]
         self._files = {os.path.realpath(main.source.path): main}
@@ -44,7 +53,15 @@ class Library:
 
     def problems(self) -> list[GraphcError]:
         """All found so far, file by file and from the top down."""
-        return [
+        known = [*self.main.rules, *(name for _, name in self._rules)]
+        unmet = [
+            GraphcError(
+                f"there is no rule <{name}> to leave open as a slot{suggestion(name, known)}",
+                self.main.source.path,
+            )
+            for name in self._unmet_slots
+        ]
+        return unmet + [
             problem
             for file in self._files.values()
             for problem in sorted(
@@ -84,10 +101,23 @@ class Library:
             self._rules[key] = None
             try:
                 if len(file.problems) < MAX_PROBLEMS:
-                    self._rules[key] = self._look_up(file, reference.name)
+                    slot = self._slot_rule(file, reference.name, reference.offset)
+                    self._rules[key] = slot or self._look_up(file, reference.name)
             except GraphcError as error:
                 _report(file, reference, error)
         return self._rules[key]
+
+    def _slot_rule(self, file: GrammarFile, name: str, offset: int) -> Rule | None:
+        """The slot PLACE is also meant by <USER.PLACE>, but not by another file's own rule of that name."""
+        name = name.removeprefix("#")
+        if file is not self.main and name in file.rules:
+            name = f"{file.name}.{name}"
+        elif name not in self.slots:
+            name = re.split("[.#]", name)[-1]
+        if name not in self.slots:
+            return None
+        self._unmet_slots.pop(name, None)
+        return Rule(name, False, Terminal(self.slots[name], offset), [], file, offset)
 
     def _look_up(self, file: GrammarFile, name: str) -> Rule | None:
         qualifier, _, simple = name.rpartition(".")
@@ -133,6 +163,8 @@ class Library:
                 if len(file.problems) >= MAX_PROBLEMS:
                     break
                 grammar, _, rule = statement.name.rpartition(".")
+                if rule in self.slots:  # its grammar need not exist
+                    continue
                 try:
                     other = self._load(grammar, file)
                     if rule != "*":

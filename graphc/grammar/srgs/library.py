@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -20,9 +20,9 @@ _REMOTE = re.compile(r"[a-z][a-z0-9+.-]+:|[/\\]{2}", re.I)  # one letter before 
 
 
 class SrgsLibrary(Library):
-    def __init__(self, source: Source, import_path: Sequence[PathLike]) -> None:
+    def __init__(self, source: Source, import_path: Sequence[PathLike], slots: Mapping[str, str]) -> None:
         self._document = _parse(source)
-        super().__init__(self._document, import_path)
+        super().__init__(self._document, import_path, slots)
 
     def active_rules(self, names: Sequence[str]) -> list[Rule]:
         """The root, unless `names` choose among it and the public rules. With no root, all public rules."""

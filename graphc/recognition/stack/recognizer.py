@@ -69,12 +69,14 @@ def _open(
     if not isinstance(given, Grammar | str | os.PathLike):
         name = given.name if isinstance(given, PipeLanguageModel) else f"the {type(given).__name__} object"
         source = AskedModel(given, name)
-    elif not isinstance(given, Grammar) and not options.rules and (ngrams := _ngrams(given)):
+    elif (
+        not isinstance(given, Grammar) and not (options.rules or options.slots) and (ngrams := _ngrams(given))
+    ):
         source, name = NgramHistories(ngrams), source_name(given)
     else:
         grammar = options.grammar(given, target)
         return AskedModel(GrammarModel(grammar.acceptor), grammar.name), grammar
-    options.warn_of_ignored(name, ["rules", "import_path", "unroll"])
+    options.warn_of_ignored(name, ["rules", "import_path", "unroll", "slots"])
     # Like an n-gram model, it may have words that the lexicon lacks, which are dropped with a warning.
     return source, Grammar(name, "arpa", WordGraph.from_arcs(source.words, [], [], [], [], [0]))
 
