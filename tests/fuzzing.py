@@ -36,6 +36,7 @@ from alignment import transcript_fuzzing
 from audio import media_fuzzing
 from fst import fst_fuzzing
 from grammar import grammar_fuzzing, sphinx_lms
+from slots import slot_fuzzing
 
 from decoder.acoustic.gaussian.scorer import MixtureScorer
 from decoder.acoustic.load import load_model
@@ -163,7 +164,7 @@ def forged_archive(path, sample, kind, rng):
     if rng.random() < 0.1:
         path.write_bytes(overwritten(sample.read_bytes(), rng))
         return path
-    with read_archive(sample, kind, 1) as archive:
+    with read_archive(sample, kind, 2) as archive:
         metadata, arrays = copy.deepcopy(archive.metadata), {k: a.copy() for k, a in archive.arrays.items()}
     name = rng.choice(sorted(arrays))
     if rng.random() < 0.3:
@@ -176,7 +177,7 @@ def forged_archive(path, sample, kind, rng):
         at = rng.randrange(len(cells))
         cells[at] = rng.choice([*NUMBERS, int(cells[at]) + 1, int(cells[at]) - 1]) % 256**cells.itemsize
     path.unlink(missing_ok=True)
-    write_archive(path, kind, 1, metadata, arrays)
+    write_archive(path, kind, archive.version, metadata, arrays)
     return path
 
 
@@ -436,6 +437,7 @@ TARGETS = {kind: grammar_target(kind) for kind in GRAMMARS} | {
         *chain_fuzzing.targets(mutated, overwritten),
         *fst_fuzzing.targets(overwritten),
         *grammar_fuzzing.targets(text_file, overwritten),
+        *slot_fuzzing.targets(forged_archive, text_file),
         *sphinx_fuzzing.targets(mutated),
         *sphinx_lms.targets(overwritten),
         *transcript_fuzzing.targets(text_file),

@@ -23,7 +23,7 @@ from graphc.grammar.jsgf.parser import parse_file
 from graphc.grammar.ngram import NgramModel
 from graphc.grammar.openfst.compiled import file_grammar, is_fst_object, object_grammar
 from graphc.grammar.openfst.text import is_fst_text, text_grammar
-from graphc.grammar.phrases import is_json_list, phrase_list, phrases_grammar
+from graphc.grammar.phrases import NoPhrases, is_json_list, phrases_grammar, weighted_lines
 from graphc.grammar.slot_tags import filled_tagger
 from graphc.grammar.slots import filled_acceptor, slot_name, slot_word, with_slots, without_words
 from graphc.grammar.source import Source, source_name
@@ -127,13 +127,13 @@ def load_filling(phrases: Phrases, slot: str) -> Grammar | None:
         raise GraphcError(
             f"there is no file {phrases!r} to fill {slot} from; in Python, put phrases in a list"
         )
-    if isinstance(phrases, Grammar | str | os.PathLike) or is_fst_object(phrases):
-        grammar = load_grammar(cast(Grammar, phrases))
-    elif isinstance(phrases, Mapping):
-        raise GraphcError("phrases cannot have weights; use a grammar")
-    elif lines := list(cast(Iterable[str], phrases)):
-        grammar = phrase_list(lines)
-    else:
+    try:
+        if isinstance(phrases, Grammar | str | os.PathLike) or is_fst_object(phrases):
+            grammar = load_grammar(cast(Grammar, phrases))
+        else:
+            with _collector_paused():
+                grammar = phrases_grammar(Source(slot, weighted_lines(phrases)))
+    except NoPhrases:
         return None
     if grammar.slots:
         raise GraphcError(f"the filling of {slot} has open slots of its own; fill those when you load it")
@@ -175,7 +175,7 @@ def _read(
         if kind in _READERS:
             return _READERS[kind](source)
         if kind == "phrases":
-            return phrases_grammar(source)
+            return phrases_grammar(source, slots)
         words = {name: slot_word(name) for name in slots}
         library = (
             SrgsLibrary(source, import_path, words)

@@ -3,7 +3,8 @@
 import json
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 
 from decoder.graph.word_graph import GARBAGE, WordGraph
@@ -12,6 +13,7 @@ from decoder.support.text import clean_text
 from graphc.grammar.automaton import MAX_ARCS, Automaton, word_symbols
 from graphc.grammar.determinize import optimize
 from graphc.grammar.grammar import Grammar
+from graphc.grammar.slots import slot_name, slot_word, with_slots
 from graphc.grammar.source import MAX_PROBLEMS, GrammarProblems, Source, WordLocations
 
 PHONE_LOOP = "phone-loop"  # a source that needs no file: any of the model's phones in any order
@@ -24,6 +26,7 @@ _SYNTAX = re.compile(
     r"|(?P<operator>[|=<>{}\[\]\\]|(?<=\S)\*|\)\+)"
 )
 _BULLET = re.compile(r"\s*(?:[*•]|\d+[.)])\s+(?=\S)")
+_WEIGHT = re.compile(r"\s*+/\s*+([-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?)\s*+/")  # as in JSGF
 _SINGLE_QUOTES = re.compile(r"(?<![\w'])'(\w[^\n]{0,200}?)'(?!\w)|‘([^‘\n]{1,200}?)’(?!\w)")
 _JSON_LIST = re.compile(r"""\s*+\[\s*+(?:["'“\[{]|\]\s*+\Z)""")
 _JSON_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
@@ -43,13 +46,32 @@ class KeywordList(GraphcError):
     plain: Source
 
 
-def phrase_list(phrases: Iterable[str]) -> Grammar:
-    """Accept exactly these phrases, all equally likely."""
+class NoPhrases(GraphcError):
+    """A list is empty, which only a slot's may be."""
+
+
+def phrase_list(phrases: Iterable[str] | Mapping[str, float], *, slots: Sequence[str] = ()) -> Grammar:
+    """Accept exactly these phrases, all equally likely unless they map to weights."""
+    names = [slot_name(name) for name in ([slots] if isinstance(slots, str) else slots)]
     if isinstance(phrases, str) and is_json_list(phrases):
-        return phrases_grammar(Source.of("phrases", phrases))
-    lines = [phrases] if isinstance(phrases, str) else phrases
-    text = "\n".join(" ".join(clean_text(phrase).split()) for phrase in lines)
-    return phrases_grammar(Source("phrases", text))
+        source = Source.of("phrases", phrases)
+    else:
+        source = Source("phrases", weighted_lines([phrases] if isinstance(phrases, str) else phrases))
+    return with_slots(phrases_grammar(source, names), names)
+
+
+def weighted_lines(phrases: Iterable[str | tuple[str, float]] | Mapping[str, float]) -> str:
+    """As they would be written in a file."""
+    lines = []
+    for item in phrases.items() if isinstance(phrases, Mapping) else phrases:
+        match item:
+            case str():
+                lines.append(item)
+            case (str(phrase), Real() as weight) if math.isfinite(weight):
+                lines.append(f"/{float(weight)}/ {phrase}")
+            case _:
+                raise GraphcError(f"{item!r} is neither a phrase nor a phrase with a finite weight")
+    return "\n".join(" ".join(clean_text(line).split()) for line in lines)
 
 
 def is_phone_loop(source: object) -> bool:
@@ -67,9 +89,11 @@ def word_loop(words: Iterable[str]) -> Grammar:
     return Grammar("loop", "loop", acceptor)
 
 
-def phrases_grammar(source: Source) -> Grammar:
+def phrases_grammar(source: Source, slots: Sequence[str] = ()) -> Grammar:
     locations, problems = WordLocations(), []
-    phrases: dict[tuple[str, ...], None] = {}
+    phrases: dict[tuple[str, ...], float] = {}
+    classes = {slot_word(name).casefold(): slot_word(name) for name in slots}
+    slot = re.compile("|".join(map(re.escape, classes.values())) or "(?!)", re.IGNORECASE)
     is_json = is_json_list(source.text)
     for offset, line in _json_phrases(source) if is_json else _listed_phrases(source):
         if not is_json and (threshold := _THRESHOLD.search(line)):
@@ -77,28 +101,37 @@ def phrases_grammar(source: Source) -> Grammar:
             error = KeywordList(cause, source.locate(offset + threshold.start()))
             error.plain = Source(source.path, _THRESHOLD.sub(_blank, source.text))
             raise error
-        line = _SENTENCE_MARKER.sub(_blank, line)
-        if syntax := next((found for found in _SYNTAX.finditer(line) if found["operator"]), None):
+        line, weight = _SENTENCE_MARKER.sub(_blank, line), 1.0
+        if written := _WEIGHT.match(line):
+            line, weight = _blank(written) + line[written.end() :], float(written[1])
+            if not 0 <= weight < math.inf:
+                raise source.error("a weight must be a finite number from 0 up", offset + written.start(1))
+        operators = (found for found in _SYNTAX.finditer(slot.sub(_blank, line)) if found["operator"])
+        if syntax := next(operators, None):
             reason = "is a JSON list" if is_json else "has no JSGF header or rule"
             cause = (
                 f"'{syntax[0]}' cannot be part of a phrase. This file was read as a phrase list, as it "
                 f"{reason}; a rule looks like: public <answer> = yes | no;"
             )
+            if named := re.compile(r"\[([\w.-]+)\]").match(line, syntax.start()):
+                cause += f" If {named[0]} is a slot, give --slot {named[1]}"
             problems.append(source.error(cause, offset + syntax.start()))
             if len(problems) == MAX_PROBLEMS:
                 break
-        elif words := spoken_words(line):
+        elif weight and (words := spoken_words(line)):
             words = [(column, GARBAGE if _GARBAGE.fullmatch(word) else word) for column, word in words]
-            phrases[tuple(word for _, word in words)] = None
+            words = [(column, classes.get(word.casefold(), word)) for column, word in words]
+            phrase = tuple(word for _, word in words)
+            phrases[phrase] = max(weight, phrases.get(phrase, 0.0))
             for column, word in words:
                 locations.add(word, source, offset + column)
     if problems:
         raise GrammarProblems(problems)
     if not phrases:
-        raise GraphcError("this is empty: it has no rule, n-gram or phrase", source.path)
+        raise NoPhrases("this is empty: it has no rule, n-gram or phrase", source.path)
     if sum(map(len, phrases)) > MAX_ARCS:
         raise GraphcError(f"this phrase list is longer than the limit of {MAX_ARCS:,} words", source.path)
-    return Grammar(source.name, "phrases", _acceptor(list(phrases), Location(source.path)), None, locations)
+    return Grammar(source.name, "phrases", _acceptor(phrases, Location(source.path)), None, locations)
 
 
 def is_json_list(text: str) -> bool:
@@ -144,11 +177,13 @@ def _blank(found: re.Match[str]) -> str:
     return " " * len(found[0])
 
 
-def _acceptor(phrases: list[tuple[str, ...]], where: Location) -> WordGraph:
+def _acceptor(phrases: Mapping[tuple[str, ...], float], where: Location) -> WordGraph:
     symbols, end = word_symbols(), 1
     automaton = Automaton([[], []], {end: 0.0})
-    for phrase in phrases:
-        state, cost = 0, math.log(len(phrases))
+    largest = max(phrases.values())
+    log_total = math.log(largest) + math.log(math.fsum(weight / largest for weight in phrases.values()))
+    for phrase, weight in phrases.items():
+        state, cost = 0, log_total - math.log(weight)
         for position, word in enumerate(phrase, 1):
             target = end if position == len(phrase) else automaton.add_state()
             automaton.arcs[state].append((symbols[word], cost, target))

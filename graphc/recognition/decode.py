@@ -9,7 +9,7 @@ from decoder.acoustic.matrices import is_score_file
 from decoder.recognition.options import DecodeOptions
 from decoder.recognition.recognizer import Recognizer, model_for
 from decoder.recognition.result import Result
-from decoder.support.errors import GraphcError
+from decoder.support.errors import GraphcError, log
 from graphc.jobs.interrupts import raising_on_ctrl_c
 from graphc.recognition.files import decode_files
 from graphc.recognition.live import Adapters, decode_pipe, decode_split
@@ -57,7 +57,8 @@ def decode(
         return _decode_by_stack(source, lm_command, inputs, options, **run)
 
     lexical = {name: options[name] for name in options.keys() & _ADAPTER_OPTIONS}
-    if adapt and (piped or split) and is_compiled(source):  # the lexicon is then the adapter's alone
+    if adapt and (piped or split) and is_compiled(source) and "slots" not in options:
+        # the lexicon is then the adapter's alone
         options = {name: options[name] for name in options.keys() - lexical}
     recognizer = _token_recognizer(source, inputs, confidence=confidence, **options)
     if piped or split:
@@ -86,6 +87,10 @@ def _token_recognizer(source: str, inputs: Sequence[str], **options: Any) -> Rec
         settings["rescore"] = Rescorer(settings["rescore"])
     DecodeOptions(**settings)  # a bad one should not wait for the compiler
     graph, model = as_graph(source, **options), options.get("model")
+    if graph.slots and (empty := [name for name in graph.slots.names if name not in graph.slots.fillings]):
+        log.warning(
+            "the slot %s is empty, so it matches nothing; fill it with --slot %s=FILE", empty[0], empty[0]
+        )
     if graph.metadata.model and not all(map(is_score_file, inputs)):
         model = model_for(graph, model)  # a lost model is one error, not one for each file
     return Recognizer(graph, model, **settings)
