@@ -51,7 +51,9 @@ class Target:
         return self.with_garbage() if grammar.has_garbage else self
 
     def with_garbage(self) -> "Target":
-        return self if self.has_garbage else replace(self, units=with_garbage(self.units))
+        if self.has_garbage:
+            return self
+        return replace(self, units=with_garbage(self.units, ends_in_blanks=True))
 
     @property
     def has_garbage(self) -> bool:

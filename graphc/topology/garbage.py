@@ -12,8 +12,12 @@ import numpy as np
 from decoder.acoustic.units import GARBAGE_PHONE, PAUSE, POSITIONS, Side, Topology, Units
 
 
-def with_garbage(units: Units) -> Units:
-    """One more phone and one more pdf, the last of their kinds. To its neighbours it sounds like silence."""
+def with_garbage(units: Units, *, ends_in_blanks: bool = False) -> Units:
+    """One more phone and one more pdf, the last of their kinds. To its neighbours it sounds like silence.
+
+    A CTC decoder wants it to end in blanks as tokens do, since word pieces have no other pause. The aligner
+    does not, since it must report the whole of a stretch that its text lacks.
+    """
     silence, pdf, hmm = units.phones.index(units.silence), units.num_pdfs, len(units.hmm_pdfs)
     phones = [*range(len(units.phones)), silence]
     _, left, _, right = (phones if size > 1 else [0] for size in units.table.shape)
@@ -29,7 +33,7 @@ def with_garbage(units: Units) -> Units:
     hmm_pdfs[0, 0] = pdf
     hmm_topology = np.array([len(units.topologies)], np.int32)
     shape = Topology(np.ones(1), np.ones((1, 1)), np.ones(1))
-    if units.blank:  # like any token it may end in blanks, which are the only pause that word pieces have
+    if units.blank and ends_in_blanks:
         hmm_pdfs[0, 1] = units.phones.index(units.blank)
         shape = Topology(np.array([1.0, 0.0]), np.triu(np.ones((2, 2))), np.ones(2))
     if units.straddles:  # only the first half is garbage; the second is the next phone's
