@@ -16,7 +16,7 @@ import soundfile
 
 from benchmarks.harness import ROOT, Figures, in_own_process, print_header, print_row, timed, utterances
 
-TEST = "librispeech/test"
+TEST, TRAIN = "librispeech/test", "librispeech/train"
 WAKE_PHRASES = ("hey computer", "okay robot", "hello jarvis", "wake up", "hey marvin")
 THRESHOLDS = (0.2, 0.5, 0.8, 0.95)
 SPEED_SHARE = 4  # the row of `make bench` takes every fourth utterance
@@ -64,7 +64,7 @@ def accuracy(
 
 
 def ours(keywords: list[str], folder: str, every: int) -> Figures:
-    from graphc.recognition.spotter import Spotter
+    from graphc import Spotter
 
     spotter, items = Spotter(keywords), utterances(folder, every)
     spotter.spot(ROOT / "examples/fan.wav")  # loads the kernels
@@ -95,7 +95,7 @@ def speeds(every: int = SPEED_SHARE) -> tuple[Figures, Figures]:
 
 
 def by_threshold(folder: str) -> None:
-    from graphc.recognition.spotter import Spotter
+    from graphc import Spotter
 
     items, keywords = utterances(folder), long_words(folder)
     spotter = Spotter(keywords, threshold=min(THRESHOLDS))
@@ -109,10 +109,10 @@ def by_threshold(folder: str) -> None:
 
 def live(folder: str) -> None:
     """The whole folder as one stream, in chunks of 20 ms. The delay is counted in audio, not by the clock."""
-    from graphc.recognition.spotter import Spotter
+    from graphc import Spotter
 
     items, keywords, delays, found = utterances(folder), long_words(folder), [], []
-    stream = Spotter([*keywords, *WAKE_PHRASES]).stream(16000)
+    stream = Spotter(keywords).stream(16000)
     for audio, _ in items:
         for chunk in np.array_split(soundfile.read(audio, dtype="int16")[0], round(duration(audio) / 0.02)):
             found += (new := stream.feed(chunk))
@@ -126,9 +126,19 @@ def live(folder: str) -> None:
         )
     )
     print("Delay: median {:.2f} s, 95th percentile {:.2f} s".format(*np.percentile(delays, [50, 95])))
-    print_header("Wake phrase", f"False wakes an hour, in {ends[-1] / 3600:.2f} hours")
+
+
+def false_wakes() -> None:
+    """Both folders as one stream. The wake phrases have a spotter to themselves, so no rival hides one."""
+    from graphc import Spotter
+
+    items, stream = utterances(TEST) + utterances(TRAIN), Spotter(WAKE_PHRASES).stream(16000)
+    found = [each for audio, _ in items for each in stream.feed(soundfile.read(audio, dtype="int16")[0])]
+    counts, hours = Counter(each.word for each in found + stream.finish()), stream.seconds / 3600
+    print_header("Wake phrase", "Times said", f"Wakes in {hours:.2f} hours", "False wakes an hour")
     for phrase in WAKE_PHRASES:
-        print_row(phrase, f"{accuracy([phrase], items, heard)['false_alarms']:.1f}")
+        said = sum(occurrences(phrase, text) for _, text in items)
+        print_row(phrase, said, counts[phrase], f"{max(0, counts[phrase] - said) / hours:.1f}")
 
 
 if __name__ == "__main__":
@@ -137,3 +147,4 @@ if __name__ == "__main__":
     folder = parser.parse_args().folder
     by_threshold(folder)
     live(folder)
+    false_wakes()

@@ -18,8 +18,7 @@ from benchmarks.spotting import commonest, occurrences
 from decoder.recognition.spotting.evidence import Evidence
 from decoder.recognition.spotting.rivals import Proposal
 from decoder.recognition.spotting.watch import Watch
-from graphc import load_lexicon
-from graphc.recognition.spotter import Spotter
+from graphc import Spotter, load_lexicon
 
 PHRASES = 80
 

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     )
     from decoder.graph.language_model import LanguageModel
     from decoder.graph.tags import Match
+    from decoder.recognition.spotting.stream import SpotterStream
+    from decoder.recognition.spotting.watch import Detection
     from graphc.adaptation.online import OnlineAdapter
     from graphc.adaptation.supervised import adapt
     from graphc.adaptation.unsupervised import decode_adapted
@@ -53,6 +55,7 @@ if TYPE_CHECKING:
     from graphc.recognition.files import decode_files
     from graphc.recognition.pipe import PipeLanguageModel
     from graphc.recognition.rescoring import Rescorer
+    from graphc.recognition.spotter import Spotter
     from graphc.recognition.stack.recognizer import StackRecognizer
     from graphc.slots.fill import fill
     from graphc.training.recipe import train
@@ -63,6 +66,7 @@ __all__ = [
     "AcousticModel",
     "Aligner",
     "Alignment",
+    "Detection",
     "Endpointing",
     "Grammar",
     "Graph",
@@ -77,6 +81,8 @@ __all__ = [
     "Recognizer",
     "Rescorer",
     "Result",
+    "Spotter",
+    "SpotterStream",
     "StackRecognizer",
     "Stream",
     "Word",

@@ -14,7 +14,7 @@ import graphc
 from decoder.search.path import NO_PRUNING
 from decoder.search.token.search import TokenSearch
 from decoder.search.token.spotting import SpottingSearch
-from graphc.recognition.spotter import Spotter
+from graphc import Spotter
 
 KEYWORDS = ["switch off the fan", "kitchen light", "temperature", "hey computer", "open the door"]
 SAID = ["switch off the fan", "kitchen light", "temperature"]
