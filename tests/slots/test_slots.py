@@ -66,6 +66,7 @@ def home():
         "grammar g; public <s> = call <g.who>; <who> = nobody | <undefined>;",
         "public <s> = call <USER.who>;",
         "import <user.who>; public <s> = call <who>;",
+        "import <user.*>; public <s> = call <who>;",
         "#ABNF 1.0;\nroot $s; $s = call $who;",
         '<grammar root="s"><rule id="s">call <ruleref uri="#who"/></rule></grammar>',
         "call [WHO].",
@@ -193,6 +194,7 @@ def test_columns_keep_their_names_for_a_phone_set(tmp_path):
             "did you mean <contact>",
         ),
         (lambda host: spelled(CLASS_MODEL, "what"), r"no word \[what\].*it has \[WHO\]"),
+        (lambda host: spelled("import <user.*>; public <s> = <a> <b>;", "a"), "<b> is not defined.*in user"),
         (lambda host: spelled("call [who]"), "give --slot who"),
     ],
 )

@@ -23,7 +23,8 @@ _NAMES_SHOWN = 20
 class _Import:
     grammar: str
     rule: str  # or "*"
-    file: GrammarFile | None  # None if the import failed, which has been reported
+    file: GrammarFile | None  # None if the import failed
+    is_excused: bool = False  # then it has not been reported, as slots may stand for all its rules
 
 
 class Library:
@@ -138,13 +139,17 @@ class Library:
             raise GraphcError(f"<{name}> is ambiguous; write {choices}")
         if offered:
             return next(iter(offered))
-        if any(entry.file is None for entry in imports):
+        if any(entry.file is None and not entry.is_excused for entry in imports):
             return None
         for entry in imports:
             if entry.file and (simple in entry.file.rules or qualifier):
                 return public_rule(entry.file, simple)
         if name == GARBAGE_RULE:
             return None
+        if missing := [entry.grammar for entry in imports if entry.is_excused]:
+            raise GraphcError(
+                f"<{name}> is not defined, nor a slot; it may be in {some(missing, 5)}, which is missing"
+            )
         if is_local:
             known = [*file.rules, NULL, VOID, GARBAGE_RULE]
             raise GraphcError(f"<{name}> is not defined{suggestion(simple, known)}")
@@ -171,8 +176,9 @@ class Library:
                         public_rule(other, rule)
                     self._imports[file].append(_Import(grammar, rule, other))
                 except GraphcError as error:
-                    _report(file, statement, error)
-                    self._imports[file].append(_Import(grammar, rule, None))
+                    if not (is_excused := bool(self.slots) and rule == "*" and not error.where):
+                        _report(file, statement, error)
+                    self._imports[file].append(_Import(grammar, rule, None, is_excused))
         return self._imports[file]
 
     def _load(self, name: str, importer: GrammarFile) -> GrammarFile:
