@@ -5,6 +5,7 @@ from dataclasses import fields
 from functools import partial
 from typing import Any
 
+from decoder.acoustic.load import load_model
 from decoder.acoustic.matrices import is_score_file
 from decoder.recognition.options import DecodeOptions
 from decoder.recognition.recognizer import Recognizer, model_for
@@ -86,6 +87,8 @@ def _token_recognizer(source: str, inputs: Sequence[str], **options: Any) -> Rec
 
         settings["rescore"] = Rescorer(settings["rescore"])
     DecodeOptions(**settings)  # a bad one should not wait for the compiler
+    if "model" in options:
+        options["model"] = load_model(options["model"])  # once, for the compiler and the recogniser
     graph, model = as_graph(source, **options), options.get("model")
     if graph.slots and (empty := [name for name in graph.slots.names if name not in graph.slots.fillings]):
         log.warning(
