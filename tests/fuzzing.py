@@ -36,6 +36,7 @@ from alignment import transcript_fuzzing
 from audio import media_fuzzing
 from fst import fst_fuzzing
 from grammar import grammar_fuzzing, sphinx_lms
+from recognition import keyword_fuzzing
 from slots import slot_fuzzing
 
 from decoder.acoustic.gaussian.scorer import MixtureScorer
@@ -437,6 +438,7 @@ TARGETS = {kind: grammar_target(kind) for kind in GRAMMARS} | {
         *chain_fuzzing.targets(mutated, overwritten),
         *fst_fuzzing.targets(overwritten),
         *grammar_fuzzing.targets(text_file, overwritten),
+        *keyword_fuzzing.targets(text_file),
         *slot_fuzzing.targets(forged_archive, text_file),
         *sphinx_fuzzing.targets(mutated),
         *sphinx_lms.targets(overwritten),

@@ -133,6 +133,12 @@ def test_a_stream_reports_at_once_however_it_is_chunked(spotter, speech):
     assert all(0 <= now - each.end < 0.45 for each, now in small)
 
 
+def test_a_phrase_is_found_in_hiss_that_hides_its_fricatives(root):
+    phrase = np.pad(soundfile.read(root / "examples/fan.wav", dtype="int16")[0], (0, RATE // 2))
+    noisy = (phrase + np.random.default_rng(0).normal(0, 300, len(phrase))).astype(np.int16)
+    assert Spotter([SAID[0]]).spot(noisy).text == SAID[0]
+
+
 def test_a_long_recording_needs_no_more_memory(spotter, speech, tmp_path):
     peaks = []
     for copies in (6, 18):

@@ -20,7 +20,7 @@ _ENDING = np.dtype([("cost", "<f8"), ("history", "<i4")], align=True)
 
 # As shares of the beam.
 _LAG = 0.4  # the most that the background trails the best token, so a sentence can begin inside another
-_MARGIN = 0.4  # how far behind the background a sentence may end, and still be proposed
+_MARGIN = 0.8  # how far behind the background a sentence may end, and still be proposed
 _ENTRY = 0.05  # the cost of beginning, so that going on with a sentence beats beginning the next
 
 _MOST_ACTIVE = 20_000
