@@ -1,8 +1,6 @@
-"""The accuracy and cost of lattices, rejection, streams and CTC."""
+"""The accuracy and cost of lattices, streams and CTC."""
 
 import argparse
-import random
-from collections import defaultdict
 from functools import cache
 
 import jiwer
@@ -10,7 +8,7 @@ import numpy as np
 import soundfile
 
 from benchmarks.harness import TRIGRAM, corpora, memory, timed, utterances, word_error_rate
-from graphc import Graph, Recognizer, compile_graph, phrase_list
+from graphc import Graph, Recognizer, compile_graph
 from graphc.corpus.tables import read_table
 
 RATE = 16_000
@@ -62,38 +60,28 @@ def lattices() -> None:
     print(f"lattices take {seconds[1] / seconds[0]:.2f} times the one-best time; confidence AUC {auc:.3f}")
 
 
-def noises() -> list[np.ndarray]:
-    """Synthesized: white, low-pass, throbbing and beeping, from faint to loud."""
-    chance, time = np.random.default_rng(1), np.arange(3 * RATE)
-    found = []
-    for level in 3, 30, 300, 3000, 8000:
-        white = chance.normal(size=len(time))
-        beeps = white / 20 + np.sin(time / 7) * (time % 8000 < 3000)
-        kinds = white, np.convolve(white, np.ones(16) / 4, "same"), white * np.sin(time / 2000) ** 2, beeps
-        found += [(level * kind).clip(-32767, 32767).astype(np.int16) for kind in kinds]
-    return found
-
-
-def rejection() -> None:
-    """Ten random halves of the distinct sentences, and the other half of each."""
-    items = [(samples(audio), text) for audio, text in utterances("an4/test")]
-    others = {
-        "LibriSpeech": [samples(audio) for audio, _ in utterances("librispeech/test", 10)],
-        "noise": noises(),
-    }
-    sentences, shares = sorted({text for _, text in items}), defaultdict(list)
-    for seed in range(10):
-        half = set(random.Random(seed).sample(sentences, len(sentences) // 2))
-        for inside in half, set(sentences) - half:
-            recognizer = Recognizer(compile_graph(phrase_list(sorted(inside))), reject=True)
-            groups = {
-                name: [a for a, text in items if (text in inside) == (name == "inside")]
-                for name in ("inside", "outside")
-            }
-            for name, group in (groups | others).items():
-                shares[name].append(np.mean([recognizer.decode(audio).status == "ok" for audio in group]))
-    for name, found in shares.items():
-        print(f"{name}: {np.mean(found):.1%} accepted (from {min(found):.1%} to {max(found):.1%})")
+def first_words() -> None:
+    """A new stream for each utterance, which begins at once. Delays are in seconds of audio."""
+    items, recognizer = utterances("an4/train", 8), Recognizer(compile_graph(corpora() / "an4/an4.lm"))
+    hush, heard, delays = np.random.default_rng(0).normal(0, 12, 2 * RATE).astype(np.int16), [], []
+    for audio, _ in items:
+        stream, sound, results, guessed, ended = (
+            recognizer.stream(),
+            np.append(samples(audio), hush),
+            [],
+            [],
+            [],
+        )
+        for at in range(0, len(sound), 800):
+            results += stream.feed(sound[at : at + 800])
+            guessed += [stream.seconds] * bool(not guessed and (results or stream.partial))
+            ended += [stream.seconds] * bool(results)
+        if results and (words := results[0].words):
+            delays.append((guessed[0] - words[0].start, ended[0] - words[-1].end))
+        heard.append(" ".join(result.text for result in results + stream.finish()))
+    guess, result = np.median(delays, axis=0)
+    print(f"first guess {guess:.2f} s after the speech begins, and the result {result:.2f} s after it ends")
+    print(f"WER of first utterances {word_error_rate(items, heard):.1f}%")
 
 
 def streaming() -> None:
@@ -129,7 +117,7 @@ def ctc() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (lattices, rejection, streaming, endurance, ctc)}
+    parts = {part.__name__: part for part in (lattices, streaming, first_words, endurance, ctc)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     for name in parser.parse_args().parts:

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from decoder.acoustic.defaults import BEST_COLUMN, Defaults, Spotting, Tolerance
+from decoder.acoustic.defaults import BEST_TOKEN, Defaults, Spotting, Tolerance
 from decoder.acoustic.matrices import MatrixModel
 from decoder.acoustic.model import AcousticModel
 from decoder.acoustic.units import Topology, Units
@@ -38,7 +38,7 @@ _LM_WEIGHT_FOR_PHONES = 1.2  # chosen on the training speech of LibriSpeech
 
 CTC_DEFAULTS = Defaults(
     tuning=Tuning(lm_weight=0.8, silence="required", beam=18.0, frame_rate=50.0),
-    calibration=BEST_COLUMN,
+    calibration=BEST_TOKEN,
     tolerance=Tolerance(
         toll=0.8, garbage=15.0, resumed=1.0, skip=8.0, skipped_word=0.05, misfit=15.0,
         wary_toll=0.6, evidence=40.0, beam=30.0, wide_beam=200.0,

@@ -1,20 +1,25 @@
 """The settings that depend on how sharp a kind of model's scores are. Each kind brings its own."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from decoder.graph.metadata import Tuning
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """For rejection: turns log-likelihood ratios per frame into a fit from 0 to 1."""
+    """For rejection: turns a sentence's lead over the rival into a fit from 0 to 1.
 
-    switch_cost: float = 12.0  # paid by the garbage model for each change of state
-    even_at: float = 0.2  # the evidence at which the fit is one half
-    slope: float = 3.0
-    transition_cost: float = math.log(2)  # about what a frame of any path pays for HMM transitions, unscaled
+    The lead is on a scale that the recording gives, so one setting serves Gaussian models of any sharpness.
+    """
+
+    has_phones: bool = True  # the rival goes through whole phones; if not, any garbage pdf may follow any
+    switch_cost: float = 6.0  # paid by the rival for each phone or pdf that it enters
+    per_phone: bool = False  # lengths are counted in phones, not frames
+    haste: float = 4.0  # taken from the evidence if every state lasts only one frame
+    brevity: float = 6.2  # and this for one phone, half of it for four: a short sentence may fit by chance
+    even_at: float = -7.5  # the evidence at which the fit is one half
+    slope: float = 1.3
 
 
 @dataclass(frozen=True)
@@ -70,5 +75,7 @@ class Defaults:
     spotting: Spotting = field(default_factory=Spotting)
 
 
-# For scores that a user brings, the garbage model is just the best column of each frame.
-BEST_COLUMN = Calibration(switch_cost=0.0, even_at=-2.0, slope=3.0, transition_cost=0.0)
+# For scores that a user brings, the rival is just the best column of each frame.
+BEST_COLUMN = Calibration(has_phones=False, switch_cost=0.0, haste=0.0, brevity=0.0, even_at=-3.0, slope=2.0)
+# Most of CTC's frames are blanks, which fit a wrong sentence as well as the right one.
+BEST_TOKEN = replace(BEST_COLUMN, per_phone=True, even_at=-6.0, slope=0.8)

@@ -20,7 +20,7 @@ class Scores(NamedTuple):
     """Log-likelihoods of a block of frames."""
 
     for_search: np.ndarray  # column k is for the k-th pdf asked for; spare columns may follow
-    for_garbage: np.ndarray  # for a `GarbageLoop`; it has no columns unless asked for
+    for_garbage: np.ndarray  # for a `GarbageLoop` or a `RivalSearch`; it has no columns unless asked for
 
 
 class BlockScorer:
@@ -28,6 +28,7 @@ class BlockScorer:
 
     `scorer_for` is a model's `scorer`, or `column_scorer` if the frames are scores already. With a `toll`,
     the last of the `pdfs` is the garbage phone's. Its score is the frame's best garbage score less the toll.
+    `for_garbage` holds the scores of `rival_pdfs` if they are given, or else those of `garbage_pdfs`.
     """
 
     def __init__(
@@ -36,22 +37,27 @@ class BlockScorer:
         pdfs: np.ndarray,
         garbage_pdfs: np.ndarray = NO_PDFS,
         toll: float | None = None,
+        rival_pdfs: np.ndarray | None = None,
     ) -> None:
-        self._pdfs, self._garbage_pdfs, self._toll = pdfs, garbage_pdfs, toll
+        self._pdfs, self._garbage_pdfs, self._toll, self._rival_pdfs = pdfs, garbage_pdfs, toll, rival_pdfs
         if toll is not None:
             pdfs = np.append(pdfs[:-1], garbage_pdfs[0])  # any real pdf can hold the column open
-        columns = np.concatenate([pdfs, np.setdiff1d(garbage_pdfs, pdfs)])
+        others = garbage_pdfs if rival_pdfs is None else np.union1d(garbage_pdfs, rival_pdfs)
+        columns = np.concatenate([pdfs, np.setdiff1d(others, pdfs)])
         self._score, self._garbage = scorer_for(columns), np.flatnonzero(np.isin(columns, garbage_pdfs))
+        scored, places = np.unique(columns, return_index=True)
+        self._rival = self._garbage if rival_pdfs is None else places[np.searchsorted(scored, rival_pdfs)]
 
     def using(self, scorer_for: Callable[[np.ndarray], Scorer]) -> "BlockScorer":
         """The same columns from another model, such as an adapted copy."""
-        return BlockScorer(scorer_for, self._pdfs, self._garbage_pdfs, self._toll)
+        return BlockScorer(scorer_for, self._pdfs, self._garbage_pdfs, self._toll, self._rival_pdfs)
 
     def __call__(self, frames: np.ndarray) -> Scores:
         scores = self._score(frames)
-        for_garbage = scores.take(self._garbage, axis=1)
+        for_garbage = scores.take(self._rival, axis=1)
         if self._toll is not None:
-            scores[:, len(self._pdfs) - 1] = for_garbage.max(axis=1) - self._toll
+            garbage = for_garbage if self._rival_pdfs is None else scores.take(self._garbage, axis=1)
+            scores[:, len(self._pdfs) - 1] = garbage.max(axis=1) - self._toll
         return Scores(scores, for_garbage)
 
 

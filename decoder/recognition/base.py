@@ -47,8 +47,12 @@ class BaseRecognizer(ABC):
     def _garbage_pdfs(self) -> np.ndarray:
         return NO_PDFS
 
+    @property
+    def _rival_pdfs(self) -> np.ndarray | None:
+        return None
+
     def block_scorer(self, scorer_for: Callable[[np.ndarray], Scorer]) -> BlockScorer:
-        return BlockScorer(scorer_for, self._pdfs, self._garbage_pdfs, self._toll)
+        return BlockScorer(scorer_for, self._pdfs, self._garbage_pdfs, self._toll, self._rival_pdfs)
 
     @property
     def _clock(self) -> Clock:

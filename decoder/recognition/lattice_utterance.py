@@ -2,16 +2,15 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from decoder.acoustic.defaults import Calibration
+from decoder.acoustic.rival import Rival
 from decoder.acoustic.scoring import Scores
 from decoder.graph.graph import Graph
-from decoder.graph.word_graph import GARBAGE
 from decoder.lattice.build import build_lattice
+from decoder.lattice.homophones import without_homophones
 from decoder.lattice.lattice import Lattice
 from decoder.recognition.options import DecodeOptions
-from decoder.recognition.rejection import Judge
+from decoder.recognition.rejection import Judge, best_frames
 from decoder.recognition.result import Result
 from decoder.recognition.sentence import sentence_of, with_garbage_apart, without_garbage
 from decoder.recognition.utterance import UtteranceDecoder
@@ -20,16 +19,17 @@ from decoder.search.timing import Clock
 from decoder.search.token.trellis import TrellisSearch
 from decoder.search.words import Hypothesis
 
-_GRAPH_COST_SHARE = 0.5
 _WAYS_WITH_GARBAGE = 4  # of saying one sentence, if garbage may or may not come at each end
 
 
 class LatticeDecoder(UtteranceDecoder):
     search: TrellisSearch
 
-    def __init__(self, graph: Graph, options: DecodeOptions, calibration: Calibration) -> None:
+    def __init__(
+        self, graph: Graph, options: DecodeOptions, rival: Rival | None, calibration: Calibration
+    ) -> None:
         super().__init__(graph, options)
-        self._calibration = calibration
+        self._rival, self._calibration = rival, calibration
 
     def _make_search(self, detail: Detail) -> TrellisSearch:
         return TrellisSearch(self.graph, None, detail)
@@ -38,32 +38,38 @@ class LatticeDecoder(UtteranceDecoder):
         richer = widening**2 if self.options.nbest else 1
         self.search.lattice_beam = self.options.lattice_beam_for(self.graph) * richer
         super().begin(widening)
-        self._judge = Judge(self._calibration)
+        self._judge = Judge(self._rival, self._calibration) if self._rival else None
 
     def advance(self, scores: Scores) -> None:
         super().advance(scores)
-        self._judge.advance(scores.for_garbage)
+        if self._judge:
+            self._judge.advance(scores.for_garbage)
 
     def _result(self, path: Path, clock: Clock) -> Result:
         options, result, trellis = self.options, super()._result(path, clock), self.search.trellis()
         assert trellis, "the best path is one of its paths"
-        lattice = build_lattice(trellis, clock)
-        if options.rescore:
-            lattice = options.rescore(lattice)
-            result = _from_best_path(lattice, result)
-        fit, word_fits = self._fits(lattice, clock)
+        fit, word_fits = self._judge.fits(best_frames(trellis)) if self._judge else (1.0, [])
         if fit < options.least_fit:
             return Result(status="no_match", confidence=fit, garbage=result.garbage)
 
-        if self.graph.metadata.is_language_model:  # it can say nearly anything, so it has rivals enough
-            fit, word_fits = 1.0, []
-        if len(word_fits) != len(result.words):
+        lattice, heard = build_lattice(trellis, clock), result.text
+        if options.rescore:
+            lattice = options.rescore(lattice)
+            result = _from_best_path(lattice, result)
+        if self.graph.metadata.is_language_model:  # it has rivals enough, and chooses among homophones
+            fit, word_fits, sounds, spelled = 1.0, [], lattice, dict[str, str]()
+        else:
+            sounds, spelled = without_homophones(lattice)
+        if result.text != heard or len(word_fits) != len(result.words):
             word_fits = [fit] * len(result.words)
-        pairs = zip(result.words, word_fits, strict=True)
+        posteriors = (
+            sounds.word_posterior(replace(w, word=spelled.get(w.word, w.word))) for w in result.words
+        )
+        triples = zip(result.words, word_fits, posteriors, strict=True)
         return replace(
             result,
-            words=tuple(replace(word, confidence=fit * lattice.word_posterior(word)) for word, fit in pairs),
-            confidence=fit * lattice.sentence_posterior(sentence_of(result)),
+            words=tuple(replace(word, confidence=fit * posterior) for word, fit, posterior in triples),
+            confidence=fit * sounds.sentence_posterior([spelled.get(w, w) for w in sentence_of(result)]),
             nbest=self._nbest(lattice),
             lattice=lattice if options.lattice else None,
         )
@@ -73,18 +79,6 @@ class LatticeDecoder(UtteranceDecoder):
         if not self.graph.has_garbage:
             return lattice.nbest(wanted)
         return without_garbage(lattice.nbest(wanted * _WAYS_WITH_GARBAGE))[:wanted]
-
-    def _fits(self, lattice: Lattice, clock: Clock) -> tuple[float, list[float]]:
-        best = lattice.arcs[lattice.best_arcs()]
-        starts = clock.frames(lattice.times[best["source"]])
-        edges = np.append(starts, self.search.num_frames).clip(0, self.search.num_frames)
-        # The more sentences a grammar has, the better one fits by chance, so its costs count in part.
-        each_frame = self._calibration.transition_cost * self.graph.metadata.tuning.transition_scale
-        usual_transitions = each_frame * np.diff(edges)
-        costs = best["acoustic_cost"] + _GRAPH_COST_SHARE * (best["graph_cost"] - usual_transitions)
-        is_garbage = np.array([lattice.words[word] == GARBAGE for word in best["word"].tolist()], bool)
-        costs[is_garbage] = -np.inf  # the grammar allows any speech there, so it is never the worst span
-        return self._judge.fits(edges, -costs, (best["word"] != 0) & ~is_garbage)
 
 
 def _from_best_path(lattice: Lattice, first_pass: Result) -> Result:

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from decoder.acoustic.ctc import CtcUnits, blank_in, with_blank
-from decoder.acoustic.defaults import BEST_COLUMN
+from decoder.acoustic.defaults import BEST_COLUMN, BEST_TOKEN, Calibration
 from decoder.acoustic.load import DEFAULT_MODEL, load_model
 from decoder.acoustic.model import UNSAVED, AcousticModel
+from decoder.acoustic.rival import Rival
 from decoder.acoustic.scoring import NO_PDFS, BlockScorer, in_blocks
 from decoder.graph.graph import Graph, load_graph
 from decoder.recognition.base import BaseRecognizer, Blocks
@@ -64,17 +65,38 @@ class Recognizer(BaseRecognizer):
 
     @property
     def _garbage_pdfs(self) -> np.ndarray:
-        if not (self.options.needs_lattice or self.graph.has_garbage):
-            return NO_PDFS
+        return self._any_speech if self.graph.has_garbage else NO_PDFS
+
+    @property
+    def _any_speech(self) -> np.ndarray:
         return self.model.garbage_pdfs if self.graph.metadata.model else np.arange(self._num_pdfs)
+
+    @property
+    def _calibration(self) -> Calibration:
+        if self.graph.metadata.model:
+            return self.model.defaults.calibration
+        return BEST_TOKEN if self.graph.metadata.context == "ctc" else BEST_COLUMN
+
+    @cached_property
+    def _rival(self) -> Rival | None:
+        """None if no fit is needed. A language model has rivals enough for its confidences."""
+        about, options = self.graph.metadata, self.options
+        if not (options.least_fit if about.is_language_model else options.needs_lattice):
+            return None
+        if not self._calibration.has_phones:
+            return Rival.of_pdfs(self._any_speech)
+        return Rival.of_phones(self.model.units, with_contexts=about.context != "monophone")
+
+    @property
+    def _rival_pdfs(self) -> np.ndarray | None:
+        return self._rival.pdfs if self._rival else None
 
     def _utterance_decoder(self) -> UtteranceDecoder:
         if not self.options.needs_lattice:
             return UtteranceDecoder(self.graph, self.options)
         from decoder.recognition.lattice_utterance import LatticeDecoder
 
-        calibration = self.model.defaults.calibration if self.graph.metadata.model else BEST_COLUMN
-        return LatticeDecoder(self.graph, self.options, calibration)
+        return LatticeDecoder(self.graph, self.options, self._rival, self._calibration)
 
     def stream(
         self,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from decoder.acoustic.defaults import Calibration, Defaults, Spotting, Tolerance
+from decoder.acoustic.defaults import Defaults, Spotting, Tolerance
 from decoder.acoustic.gaussian.mixtures import GaussianMixtures
 from decoder.acoustic.gaussian.model import GaussianModel
 from decoder.acoustic.kaldi.diag_gmm import read_diag_gmm
@@ -30,8 +30,7 @@ _SPARE_GAUSSIANS = 10_000
 # speech about 0.5 a frame less well, so words must beat them by that much more.
 _USUAL = Defaults(
     Tuning(lm_weight=13.0, beam=180.0),
-    Calibration(even_at=0.7),
-    Tolerance(wary_toll=2.25, foreign_entries=0.05),
+    tolerance=Tolerance(wary_toll=2.25, foreign_entries=0.05),
     spotting=Spotting(toll=3.5, bias=1.8),
 )
 
