@@ -17,8 +17,9 @@ class Calibration:
     switch_cost: float = 6.0  # paid by the rival for each phone or pdf that it enters
     per_phone: bool = False  # lengths are counted in phones, not frames
     haste: float = 4.0  # taken from the evidence if every state lasts only one frame
-    brevity: float = 6.2  # and this for one phone, half of it for four: a short sentence may fit by chance
-    even_at: float = -7.5  # the evidence at which the fit is one half
+    brevity: float = 6.2  # and this over the root of the number of phones: a few may fit by chance
+    narrow_band: float = 1.0  # added for telephone speech, in which a wide-band model misses the fricatives
+    even_at: float = -7.4  # the evidence at which the fit is one half
     slope: float = 1.3
 
 
@@ -76,6 +77,8 @@ class Defaults:
 
 
 # For scores that a user brings, the rival is just the best column of each frame.
-BEST_COLUMN = Calibration(has_phones=False, switch_cost=0.0, haste=0.0, brevity=0.0, even_at=-3.0, slope=2.0)
+BEST_COLUMN = Calibration(
+    has_phones=False, switch_cost=0.0, haste=0.0, brevity=0.0, narrow_band=0.0, even_at=-3.0, slope=2.0
+)
 # Most of CTC's frames are blanks, which fit a wrong sentence as well as the right one.
 BEST_TOKEN = replace(BEST_COLUMN, per_phone=True, even_at=-6.0, slope=0.8)

@@ -112,6 +112,10 @@ class Listener:
         """Rough frames for any audio that `next_step` is holding back at the start of an utterance."""
         return None
 
+    def is_narrow_band(self) -> bool:
+        """Whether the utterance lacks high frequencies that the model needs."""
+        return False
+
     def end_utterance(self, was_speech: bool) -> None:
         self._quiet_since = self.position
 

@@ -1,4 +1,6 @@
-"""A warning for telephone-band audio that is given to a model which listens above that band."""
+"""Noticing telephone-band audio that is given to a model which listens above that band."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -7,9 +9,29 @@ from decoder.support.errors import log
 _TELEPHONE_RATE = 9000
 _TELEPHONE_DROP = 1e-4  # in power, from just below 4 kHz to just above
 _BELOW, _ABOVE = (2000, 3400), (4500, 6000)  # Hz
-_SECONDS = 4
+BAND_SECONDS = 4  # of audio are enough to judge by
 _POINTS = 256
 _WINDOW = np.hanning(_POINTS)
+
+
+def lacks_highs(samples: np.ndarray, sample_rate: int) -> bool:
+    """Whether they have almost nothing above 4 kHz, though their rate has room for it."""
+    frames = samples[: len(samples) - len(samples) % _POINTS].reshape(-1, _POINTS)[::2]
+    parts = np.fft.rfft(frames * _WINDOW).view(float)  # real and imaginary, in turn
+    power = np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1)
+    hertz = np.fft.rfftfreq(_POINTS, 1 / sample_rate)
+    below, above = (power[(hertz > low) & (hertz < high)] for low, high in (_BELOW, _ABOVE))
+    return bool(below.size and above.size and above.mean() < _TELEPHONE_DROP * below.mean())
+
+
+def is_too_narrow(blocks: Iterable[np.ndarray], sample_rate: int, highest_frequency: float) -> bool:
+    """Whether audio begins as telephone speech, for a model that listens above that band."""
+    heard, wanted = [np.empty(0, np.float32)], BAND_SECONDS * sample_rate
+    for block in blocks:
+        heard.append(block[:wanted] if block.any() else block[:0])
+        if not (wanted := wanted - len(heard[-1])):
+            break
+    return highest_frequency > _ABOVE[0] and lacks_highs(np.concatenate(heard), sample_rate)
 
 
 class BandCheck:
@@ -18,7 +40,7 @@ class BandCheck:
     def __init__(self, sample_rate: int, highest_frequency: float, name: str) -> None:
         self._sample_rate, self._highest_frequency, self._name = sample_rate, highest_frequency, name
         self._heard: list[np.ndarray] = []
-        self._wanted = _SECONDS * sample_rate if highest_frequency > _ABOVE[0] else 0
+        self._wanted = BAND_SECONDS * sample_rate if highest_frequency > _ABOVE[0] else 0
 
     def feed(self, samples: np.ndarray, original_rate: int) -> None:
         if self._wanted and original_rate < _TELEPHONE_RATE:
@@ -32,14 +54,7 @@ class BandCheck:
 
     def judge(self) -> None:
         samples, self._heard = np.concatenate([np.empty(0, np.float32), *self._heard]), []
-        if len(samples) < self._sample_rate // 2:
-            return
-        frames = samples[: len(samples) - len(samples) % _POINTS].reshape(-1, _POINTS)[::2]
-        parts = np.fft.rfft(frames * _WINDOW).view(float)  # real and imaginary, in turn
-        power = np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1)
-        hertz = np.fft.rfftfreq(_POINTS, 1 / self._sample_rate)
-        below, above = (power[(hertz > low) & (hertz < high)] for low, high in (_BELOW, _ABOVE))
-        if below.size and above.size and above.mean() < _TELEPHONE_DROP * below.mean():
+        if len(samples) >= self._sample_rate // 2 and lacks_highs(samples, self._sample_rate):
             self._warn("has almost nothing above 4 kHz")
 
     def _warn(self, finding: str) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from decoder.acoustic.ctc_scores import log_probabilities
-from decoder.acoustic.model import AcousticModel, Scorer, column_scorer
+from decoder.acoustic.model import AcousticModel, Recording, Scorer, column_scorer
 from decoder.acoustic.scoring import NO_PDFS, BlockScorer, saved_scores
 from decoder.audio.clip import AudioLike, as_clip
 from decoder.recognition.placing import placed
@@ -98,4 +98,7 @@ class BaseRecognizer(ABC):
         recording = self.model.hear(read())
         if recording.is_silent:
             return Result(status="no_match", end=recording.duration, message="the audio is silent")
+        return self._decode_recording(recording, read)
+
+    def _decode_recording(self, recording: Recording, read: Blocks) -> Result:
         return self.decode_frames(recording.frames, recording.duration)

@@ -1,5 +1,6 @@
 """An utterance decoded with a lattice, for confidence, rejection, N-best lists and rescoring."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from decoder.acoustic.defaults import Calibration
@@ -44,6 +45,10 @@ class LatticeDecoder(UtteranceDecoder):
         super().advance(scores)
         if self._judge:
             self._judge.advance(scores.for_garbage)
+
+    def allow_for_narrow_band(self, is_narrow: Callable[[], bool]) -> None:
+        if self._judge:
+            self._judge.is_narrow_band = is_narrow()
 
     def _result(self, path: Path, clock: Clock) -> Result:
         options, result, trellis = self.options, super()._result(path, clock), self.search.trellis()

@@ -1,9 +1,9 @@
 """Recognition: a graph and a model that any number of threads share."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,10 @@ import numpy as np
 from decoder.acoustic.ctc import CtcUnits, blank_in, with_blank
 from decoder.acoustic.defaults import BEST_COLUMN, BEST_TOKEN, Calibration
 from decoder.acoustic.load import DEFAULT_MODEL, load_model
-from decoder.acoustic.model import UNSAVED, AcousticModel
+from decoder.acoustic.model import UNSAVED, AcousticModel, Recording
 from decoder.acoustic.rival import Rival
 from decoder.acoustic.scoring import NO_PDFS, BlockScorer, in_blocks
+from decoder.audio.band import is_too_narrow
 from decoder.graph.graph import Graph, load_graph
 from decoder.recognition.base import BaseRecognizer, Blocks
 from decoder.recognition.endpoints import Endpointing
@@ -138,7 +139,18 @@ class Recognizer(BaseRecognizer):
         is_sentence = graph.grammar and graph.grammar.cost(sentence_of(joined)) < math.inf
         return with_tags(joined, graph.tagger) if is_sentence and joined.words else None
 
-    def _search(self, frames: np.ndarray, scorer: BlockScorer, clock: Clock) -> Result:
+    def _decode_recording(self, recording: Recording, read: Blocks) -> Result:
+        model, clock = self.model, replace(self._clock, end=recording.duration)
+        is_narrow = cache(lambda: is_too_narrow(read(), model.sample_rate, model.highest_frequency))
+        return self._search(recording.frames, self._scorer, clock, is_narrow)
+
+    def _search(
+        self,
+        frames: np.ndarray,
+        scorer: BlockScorer,
+        clock: Clock,
+        is_narrow: Callable[[], bool] = lambda: False,
+    ) -> Result:
         try:
             utterance = self._idle.pop()  # search memory is worth keeping from one file to the next
         except IndexError:
@@ -148,6 +160,7 @@ class Recognizer(BaseRecognizer):
             utterance.begin(widening)
             for block in in_blocks(frames):
                 utterance.advance(scorer(block))
+            utterance.allow_for_narrow_band(is_narrow)
             result = utterance.finish(clock) or result
             if result and (result.status != "ok" or len(result.nbest) >= self.options.nbest):
                 break

@@ -14,10 +14,11 @@ from decoder.acoustic.defaults import Calibration
 from decoder.acoustic.rival import Rival
 from decoder.graph.graph import BOUNDARY_BITS, BOUNDARY_MASK, Boundary
 from decoder.graph.word_graph import GARBAGE
-from decoder.search.rival_search import RivalSearch
+from decoder.recognition.rival_search import RivalSearch
 from decoder.search.token.trellis import SELF_LOOP, Trellis
 
 _SHORT_WORD = 5  # added to a word's length, so that one brief word cannot sink a sentence
+_FEW_PHONES = 4  # shorter sentences are doubted no more than this
 _PAUSE_ALLOWANCE = 0.5  # a frame: mere noise loses less than this, so a pause may be of any length
 
 
@@ -36,6 +37,7 @@ class Judge:
     def __init__(self, rival: Rival, calibration: Calibration) -> None:
         self._calibration, self._search = calibration, RivalSearch(rival, calibration.switch_cost)
         self._followed = [np.empty((0, 2))]
+        self.is_narrow_band = False
 
     def advance(self, rival_scores: np.ndarray) -> None:
         self._followed.append(self._search.advance(rival_scores))
@@ -64,7 +66,8 @@ class Judge:
             (leads[in_word].sum() + unsaid) / lengths[in_word].sum()
             + (leads * shares / lengths)[in_word].sum() / num_phones  # short phones count as long ones do
             - settings.haste * _share_of_one_frame(path.is_new_state, in_word)
-            - settings.brevity / math.sqrt(num_phones)
+            - settings.brevity / math.sqrt(max(num_phones, _FEW_PHONES))
+            + settings.narrow_band * self.is_narrow_band
         )
         own = np.add.reduceat(leads, spans) / (np.add.reduceat(lengths, spans) + _SHORT_WORD)
         worst = own[is_word | is_pause].min()

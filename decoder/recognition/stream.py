@@ -141,6 +141,7 @@ class Stream:
         if not was_speech:
             return None
         end = self.seconds if live.exhausted else self._clock.seconds(live.position)
+        self._utterance.allow_for_narrow_band(live.is_narrow_band)
         result = self._utterance.finish(replace(self._clock, first=first, end=end)) or Result(
             status="no_match"
         )

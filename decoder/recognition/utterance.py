@@ -1,5 +1,7 @@
 """One utterance on its way from scores to a result. Files and streams both go through here."""
 
+from collections.abc import Callable
+
 from decoder.acoustic.scoring import Scores
 from decoder.graph.graph import Graph
 from decoder.recognition.options import DecodeOptions
@@ -26,6 +28,9 @@ class UtteranceDecoder:
 
     def advance(self, scores: Scores) -> None:
         self.search.advance(scores.for_search)
+
+    def allow_for_narrow_band(self, is_narrow: Callable[[], bool]) -> None:
+        """For the utterance under way. Only rejection cares, so only it asks."""
 
     def finish(self, clock: Clock) -> Result | None:
         """None if no path ends in a final state."""

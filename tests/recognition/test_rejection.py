@@ -1,14 +1,15 @@
 import numpy as np
 import pytest
 import soundfile
+import soxr
 
 import graphc
 from decoder.acoustic.rival import Rival
 from decoder.lattice.homophones import without_homophones
 from decoder.lattice.lattice import LATTICE_ARC, Lattice
 from decoder.recognition.rejection import best_frames
+from decoder.recognition.rival_search import RivalSearch
 from decoder.search.path import Detail
-from decoder.search.rival_search import RivalSearch
 from decoder.search.token.trellis import TrellisSearch
 
 DEGREES = "set the temperature to twenty one degrees"
@@ -88,3 +89,22 @@ def test_blanks_do_not_hide_wrong_tokens(tmp_path):
     compiling = {"tokens": tmp_path / "tokens.txt"}
     assert decoded(["stand", "go"], path, compiling, reject=True).text == "stand"
     assert decoded(["began", "go"], path, compiling, reject=True).status == "no_match"
+
+
+def test_telephone_speech_is_allowed_for_in_files_and_in_streams(root, monkeypatch):
+    wide = soundfile.read(root / "examples/fan.wav", dtype="int16")[0]
+    narrow = soxr.resample(soxr.resample(wide, 16_000, 8000), 8000, 16_000)
+    recognizer = graphc.Recognizer(
+        graphc.compile_graph(graphc.phrase_list(["switch on the van"])), confidence=True
+    )
+
+    def confidences(audio, chunk=999):
+        stream = recognizer.stream()
+        results = [each for at in range(0, len(audio), chunk) for each in stream.feed(audio[at : at + chunk])]
+        return np.array([each.confidence for each in (recognizer.decode(audio), *results, *stream.finish())])
+
+    allowed = confidences(wide), confidences(narrow)
+    assert confidences(narrow, 30_000).tolist() == allowed[1].tolist()
+    monkeypatch.setattr("decoder.audio.band.lacks_highs", lambda *_: False)
+    assert confidences(wide).tolist() == allowed[0].tolist()
+    assert (confidences(narrow) < allowed[1]).all()

@@ -6,6 +6,7 @@ import numpy as np
 
 from decoder.acoustic.gaussian.normalization import CepstralFrontEnd
 from decoder.acoustic.listener import Listener
+from decoder.audio.band import BAND_SECONDS, is_too_narrow
 
 _WARM_UP_SECONDS = 1.5  # the most that is heard before a stream's first frame is normalized
 _WORD_SECONDS, _PAUSE_SECONDS = 0.2, 0.3  # this much speech, and then this long a pause, end the wait sooner
@@ -21,10 +22,13 @@ class CepstralListener(Listener):
         self._history += self._frames(_WARM_UP_SECONDS)
         self._counted_to = 0
         self._mean = self._mean_at_onset = (np.zeros(front_end.num_cepstra), 0.0)  # sum and weight
+        self._samples = np.empty(0, np.float32)  # from the frame `_first` on
+        self._opening: list[np.ndarray] = []  # the samples of the utterance's first steps
 
     def find_onset(self) -> bool:
         if found := super().find_onset():
             self._mean_at_onset, self._counted_to = self._mean, max(self._counted_to, self.position)
+            self._opening = []
         return found
 
     def next_step(self) -> np.ndarray | None:
@@ -33,6 +37,9 @@ class CepstralListener(Listener):
             return None
         self._count(min(horizon, self._end))
         self.position, before = min(start + self._step, self._end), min(reach, start)
+        if len(self._opening) * self._step < self._frames(BAND_SECONDS):
+            first, end = ((frame - self._first) * front_end.frame_shift for frame in (start, self.position))
+            self._opening.append(self._samples[first:end].copy())
         total, weight = self._mean
         mean = (total / (weight or 1)).astype(np.float32)
         window = self._slice(start - before, self.position + reach) - mean
@@ -44,6 +51,9 @@ class CepstralListener(Listener):
             return None
         cepstra = self._slice(self.position, self.position + heard)
         return self.front_end.add_deltas(cepstra - self.front_end.mean(cepstra))
+
+    def is_narrow_band(self) -> bool:
+        return is_too_narrow(self._opening, self.front_end.sample_rate, self.front_end.highest_frequency)
 
     def end_utterance(self, was_speech: bool) -> None:
         super().end_utterance(was_speech)
@@ -65,6 +75,12 @@ class CepstralListener(Listener):
             if is_loud.sum() >= word and not is_loud[-pause:].any():
                 return length
         return longest
+
+    def _keep(self, rows: np.ndarray, samples: np.ndarray) -> None:
+        first = self._first
+        super()._keep(rows, samples)
+        spent = (self._first - first) * self.front_end.frame_shift
+        self._samples = np.concatenate([self._samples[spent:], samples])
 
     def _new_levels(self, rows: np.ndarray, samples: np.ndarray) -> np.ndarray:
         return self.front_end.energies(rows).clip(0) / self.front_end.decibel
