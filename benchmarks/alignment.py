@@ -19,9 +19,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import soundfile
 
+from benchmarks.alterations import ALTERATIONS, RATE, altered, stammered
 from benchmarks.harness import ROOT, Figures, corpora, in_own_process, timed
 
-RATE = 16_000
 VOICES = ("slt", "rms", "awb", "kal16")
 
 Item = tuple[str, str]  # an audio file and its transcript
@@ -192,6 +192,55 @@ def compare_on_flite(items: list[Item], folder: Path) -> None:
         )
 
 
+def compare_on_emu() -> None:
+    from praatio import textgrid
+
+    items, truths = [], []
+    for path in sorted((corpora() / "emu").glob("*.TextGrid")):
+        entries = textgrid.openTextgrid(str(path), includeEmptyIntervals=False).getTier("Text").entries
+        truths.append([(entry.label, entry.start, entry.end) for entry in entries if entry.label != "*"])
+        items.append((str(path.with_suffix(".wav")), " ".join(word for word, *_ in truths[-1])))
+    pairs = zip(run("graphc", items).alignments, truths, strict=True)
+    errors = [e for found, truth in pairs for e in boundary_errors(found["words"] if found else [], truth)]
+    print(f"emu: mean error {1000 * np.mean(errors):.1f} ms over {len(errors)} word edges")
+
+
+def alter_speech(items: list[Item], names: Sequence[str], folder: Path) -> None:
+    """The transcripts stay right, so every failure and every word taken out is an error."""
+    for name in names:
+        ours = run("graphc", [(altered(name, audio, folder), text) for audio, text in items])
+        counts = [
+            (len(text.split()), len(found["words"]))
+            for (_, text), found in zip(items, ours.alignments, strict=True)
+            if found
+        ]
+        written, kept = np.sum(counts, axis=0)
+        print(f"{name}: {verdicts(ours)}; {written - kept} of their {written:,} words taken out")
+
+
+def stammer(items: list[Item], alone: Run, folder: Path) -> None:
+    """How far a repeat moves the words near it. The repeated words may take either of their places."""
+    chosen = [(item, found["words"]) for item, found in zip(items, alone.alignments, strict=True) if found]
+    chosen = [(item, words) for item, words in chosen if len(words) >= 8][::2]
+    for name, whole, share in (
+        ("a word repeated", 1, 0),
+        ("a word broken off", 0, 0.5),
+        ("a restart", 2, 0.5),
+    ):
+        spoken, references = [], []
+        for (audio, text), words in chosen:
+            k = len(words) // 2
+            start, (_, first, last) = words[k][1], words[k + whole]
+            path, delay = stammered(audio, start, first + share * (last - first), folder)
+            later = [(word, a + delay, b + delay) for word, a, b in words[k + whole :][:2]]
+            spoken.append((path, text))
+            references.append([*words[k - 2 : k], *later])
+        ours = run("graphc", spoken)
+        pairs = zip(ours.alignments, references, strict=True)
+        errors = [e for found, near in pairs for e in boundary_errors(found["words"] if found else [], near)]
+        print(f"{name}: {verdicts(ours)}; {within(errors, 50)} of where they were, two words each side")
+
+
 def join(items: Sequence[Item], path: Path) -> list[float]:
     """Write one long recording. Returns where each utterance starts in it."""
     starts = []
@@ -207,9 +256,9 @@ def compare_joined(items: list[Item], alone: Run, folder: Path) -> None:
     most = sorted(rng.sample(everything, len(items) * 19 // 20))
     gapped = [*everything[: len(items) * 2 // 5], *everything[len(items) * 3 // 5 :]]
     trials = {  # the utterances in the audio, and those in the transcript
-        "joined": (everything, everything),
         "5% of the sentences not in the transcript": (everything, most),
         "5% of the sentences not in the audio": (most, everything),
+        "joined": (everything, everything),
         "the middle fifth not in the transcript": (everything, gapped),
         "the middle fifth not in the audio": (gapped, everything),
         "joined twice over": ([*everything] * 2, [*everything] * 2),
@@ -228,8 +277,22 @@ def compare_joined(items: list[Item], alone: Run, folder: Path) -> None:
         print(
             f"{name} ({soundfile.info(audio).duration / 60:.0f} min): "
             f"{within(boundary_errors(found['words'], reference), 50)} of the one-by-one result; "
+            f"{sentences_flagged(found['flags'], heard, written, starts)}; "
             f"{len(found['flags'])} flags, {whole.seconds:.1f} s, {whole.megabytes:.0f} MB"
         )
+
+
+def sentences_flagged(
+    flags: Sequence[Timed], heard: Sequence[int], written: Sequence[int], starts: Sequence[float]
+) -> str:
+    """Of those that only the audio or only the text has: a flag of the right kind lies where they should."""
+    edges, found = [*starts, starts[-1] + 1], []
+    for k in set(heard) ^ set(written):
+        place = int(np.searchsorted(heard, k))
+        kind, reach = ("untranscribed", 0) if k in heard else ("unspoken", 2)
+        time = (edges[place] + edges[place + 1]) / 2 if k in heard else edges[place]
+        found.append(any(name == kind and a - reach <= time <= b + reach for name, a, b in flags))
+    return f"{sum(found)} of {len(found)} faulty sentences flagged"
 
 
 def spoil_transcripts(items: list[Item]) -> None:
@@ -259,10 +322,11 @@ def verdicts(ours: Run) -> str:
 
 
 def main() -> None:
-    parts = ("peer", "flite", "joined", "faults")
+    parts = ("peer", "flite", "emu", "altered", "stammers", "joined", "faults")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", default="test", choices=("test", "train"))
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--alterations", nargs="+", choices=ALTERATIONS, default=list(ALTERATIONS))
     options = parser.parse_args()
     items = librispeech(options.folder)
     ours = run("graphc", items)
@@ -271,6 +335,9 @@ def main() -> None:
         steps: dict[str, Callable[[], None]] = {
             "peer": lambda: compare_with_peer(items, ours),
             "flite": lambda: compare_on_flite(items, Path(folder)),
+            "emu": compare_on_emu,
+            "altered": lambda: alter_speech(items, options.alterations, Path(folder)),
+            "stammers": lambda: stammer(items, ours, Path(folder)),
             "joined": lambda: compare_joined(items, ours, Path(folder)),
             "faults": lambda: spoil_transcripts(items),
         }

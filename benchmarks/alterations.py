@@ -11,6 +11,7 @@ import numpy as np
 import soundfile
 
 RATE = 16_000
+_PAUSE = RATE // 10
 
 
 def with_sox(effects: str, samples: np.ndarray) -> np.ndarray:
@@ -59,3 +60,12 @@ def altered(name: str, audio: str, folder: Path) -> str:
     if not path.exists():
         soundfile.write(path, ALTERATIONS[name](soundfile.read(audio)[0]).clip(-1, 1), RATE, "PCM_16")
     return str(path)
+
+
+def stammered(audio: str, start: float, end: float, folder: Path) -> tuple[str, float]:
+    """A copy with that stretch said twice, a short pause between, and how much longer it is in seconds."""
+    samples, path = soundfile.read(audio)[0], folder / f"stammered-{Path(audio).stem}.wav"
+    pieces = samples[: len(samples) // _PAUSE * _PAUSE].reshape(-1, _PAUSE)
+    pause, first, last = pieces[pieces.std(axis=1).argmin()], round(start * RATE), round(end * RATE)
+    soundfile.write(path, np.concatenate([samples[:last], pause, samples[first:]]), RATE, "PCM_16")
+    return str(path), (last - first + _PAUSE) / RATE

@@ -9,13 +9,14 @@ from graphc.adaptation.manner import Manner
 from graphc.adaptation.voices import Lesson
 from graphc.alignment import fit
 from graphc.alignment.margins import Trial
-from graphc.alignment.passage import Passages
-from graphc.alignment.timeline import Timeline
+from graphc.alignment.passage import FEWEST_FRAMES_JUDGED, Passages
+from graphc.alignment.timeline import UTTERANCE_SECONDS, Timeline
 from graphc.alignment.verdict import without_chance_matches
 from graphc.alignment.windows import align_whole, opening
 
 PACES = (1.5, 2.25)
 _WARPS = ((1.15, 1.3, 1.45), (0.87,))  # each series is followed while the fit improves
+_PARTS, _FRAMES_A_PART, _UNSUITED = 12, 256, 0.15  # the last is a share of the parts
 _HURRIED = 2.3  # frames a state; read speech has about three
 _POOR, _BETTER = 0.2, 0.07  # levels, as shares of the toll
 
@@ -35,13 +36,23 @@ def best_manner(plain: Passages, heard_as: Callable[[Manner], Timeline]) -> tupl
             manner, best, trial = each, passages, other
         return manner != before
 
+    is_too_short = not trial
+    if is_too_short and plain.timeline.num_frames < FEWEST_FRAMES_JUDGED:
+        return manner, plain
     if not trial or _is_hurried(trial):
         follow(Manner(pace=pace) for pace in PACES)
     if trial and fit.level(trial) < -_POOR * tolerance.toll:
-        any(follow([manner._replace(warp=warp) for warp in series]) for series in _WARPS)
-    if best is plain or (trial and fit.allowance(trial, tolerance) is not None):
-        return manner, best
-    return Manner(), plain
+        unwarped = manner, best, trial
+        if any(
+            follow([manner._replace(warp=warp) for warp in series]) for series in _WARPS
+        ) and not _suits_all(best, unwarped[1]):
+            manner, best, trial = unwarped
+    if best is plain or not trial:
+        return Manner(), plain
+    # A recording that was cut off is no fast one, though its beginning fits.
+    is_cut_off = is_too_short and fit.level(trial) < -tolerance.toll
+    is_right = not is_cut_off and fit.allowance(trial, tolerance) is not None
+    return (manner, best) if is_right else (Manner(), plain)
 
 
 def lesson(passages: Passages) -> Lesson:
@@ -49,6 +60,19 @@ def lesson(passages: Passages) -> Lesson:
     features, trial = passages.timeline.recording.frames, opening(passages)
     pdfs = _of_trial(passages, trial) if trial and trial.words.closed else _of_whole(passages)
     return Lesson(features[pdfs >= 0], pdfs[pdfs >= 0])
+
+
+def _suits_all(warped: Passages, plain: Passages) -> bool:
+    """A long recording may go on in other voices. Without their text, only best states can be compared."""
+    timeline = plain.timeline
+    if timeline.duration <= UTTERANCE_SECONDS:
+        return True
+    score, gains = timeline.scorer_for(plain.garbage_pdfs), []
+    for part in np.array_split(np.flatnonzero(~timeline.recording.quiet), _PARTS):
+        sample = part[:: 1 + len(part) // _FRAMES_A_PART]
+        new, old = (score(each.timeline.recording.frames[sample]).max(axis=1) for each in (warped, plain))
+        gains.append(new.sum() - old.sum())
+    return bool(np.quantile(gains, _UNSUITED) > 0)
 
 
 def _is_hurried(trial: Trial) -> bool:

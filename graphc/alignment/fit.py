@@ -40,16 +40,18 @@ def level(trial: Trial, quantile: float = 0.5) -> float:
     return float(np.quantile(smoothed(margins), quantile)) if len(margins) else -np.inf
 
 
+def belongs(trial: Trial) -> bool:
+    """Whether the text clearly beats chance. Faint frames tell little either way."""
+    loud = trial.scores.loud
+    chance = trial.margins_backwards[loud].sum()
+    return bool(trial.margins[loud].sum() > _SHARE_OF_CHANCE * chance)
+
+
 def allowance(trial: Trial, tolerance: Tolerance) -> float | None:
     """How much more than the usual toll garbage should pay here. None if the text may not belong."""
     if (normal := level(trial, _BETTER_STRETCHES)) > -_SLIGHT * tolerance.toll:
         return 0.0
-    if not (loud := trial.scores.loud).any():
-        return None
-    chance = float(trial.margins_backwards(tolerance.beam)[loud].mean())
-    if trial.margins[loud].mean() < _SHARE_OF_CHANCE * chance:
-        return None
-    return _SHARE_OF_SHORTFALL * min(-normal, tolerance.toll)
+    return _SHARE_OF_SHORTFALL * min(-normal, tolerance.toll) if belongs(trial) else None
 
 
 def caution(allowance: float, tolerance: Tolerance) -> float:

@@ -51,6 +51,7 @@ class ScriptGraph(NamedTuple):
 class GraphMaker:
     def __init__(self, target: Target, tolerance: Tolerance) -> None:
         self.tolerance, self.garbage_pdf = tolerance, target.units.num_pdfs
+        self.noises = target.pauses.noises
         # Garbage is a word, so the pauses stay those of the model's own units.
         self._target = Target(with_garbage(target.units), target.tuning, target.pauses, target.link)
         self._plain_pdfs = _context_independent_pdfs(self._target.units)

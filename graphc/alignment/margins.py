@@ -1,6 +1,6 @@
 """Searching a stretch of frames by margins: log-likelihoods, less that of each frame's best garbage state."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +18,7 @@ _BLOCK_FRAMES = 256
 _MOST_SCORES_KEPT = 20_000_000  # beyond this, scoring twice is better than remembering
 _FEWEST_ACTIVE, _MOST_ACTIVE = 50, 20_000
 _FAINT_TOLL = 0.9  # the most that silence pays for a faint frame, as a share of what garbage pays
+_URGING = 0.4
 _WIDENING = 4.0
 
 
@@ -36,15 +37,14 @@ class Margins:
         silences: frozenset[str],
         toll: float,
         on_frame: Callable[[int], None],
+        urged: Collection[str] = (),  # phones that pay a share of the toll too
     ) -> None:
         self.frames, self._recording, self._toll, self._on_frame = frames, timeline.recording, toll, on_frame
         real = graph.pdfs[graph.pdfs < graph.num_pdfs - 1]
         self._scorer = BlockScorer(timeline.scorer_for, real, garbage_pdfs)
         self.num_real, self._spare = len(real), len(graph.pdfs)
         self._pdfs = np.concatenate([graph.pdfs, np.setdiff1d(garbage_pdfs, real)])
-        is_silence = np.array([phone in silences for phone in graph.phones])
-        labels = graph.labels[1:]
-        self.silent = np.flatnonzero(np.isin(real, labels["pdf"][is_silence[labels["phone"]]]))
+        self.silent, self._urged = _columns_of_phones(silences, graph), _columns_of_phones(urged, graph)
         self._kept: dict[int, np.ndarray] = {}
 
     def __iter__(self) -> Iterator[np.ndarray]:
@@ -83,6 +83,7 @@ class Margins:
         # Hum or a noise gate may suit the silence model badly, but what is faint is no untranscribed speech.
         faint = np.ix_(self._recording.quiet[start:stop], self.silent)
         margins[faint] = np.maximum(margins[faint], -_FAINT_TOLL * self._toll)
+        margins[:, self._urged] -= _URGING * self._toll
         if len(self._kept) * _BLOCK_FRAMES * len(self._pdfs) < _MOST_SCORES_KEPT:
             self._kept[start] = margins
         return margins
@@ -95,11 +96,12 @@ class Trial:
     words: ScriptGraph
     scores: Margins
     path: Path
+    beam: float
 
     @classmethod
     def of(cls, words: ScriptGraph, scores: Margins, beam: float) -> "Trial | None":
         path = _best_path(words, scores.__iter__, beam)
-        return cls(words, scores, path) if path else None
+        return cls(words, scores, path, beam) if path else None
 
     @cached_property
     def states(self) -> tuple[np.ndarray, np.ndarray]:
@@ -120,9 +122,10 @@ class Trial:
         """Which frames it gives to neither silence nor garbage."""
         return (self.columns < self.scores.num_real) & ~np.isin(self.columns, self.scores.silent)
 
-    def margins_backwards(self, beam: float) -> np.ndarray:
+    @cached_property
+    def margins_backwards(self) -> np.ndarray:
         """What the same text would score on each frame if their order were reversed: a match by chance."""
-        path = _best_path(self.words, self.scores.backwards, beam) or self.path
+        path = _best_path(self.words, self.scores.backwards, self.beam) or self.path
         return self.scores.at(np.arange(path.num_frames), _columns(path, self.words.graph)[::-1])
 
 
@@ -136,6 +139,11 @@ def _best_path(words: ScriptGraph, blocks: Callable[[], Iterable[np.ndarray]], b
         if (path := search.best_path(final=words.closed)) or pruning.min_active >= words.graph.num_states:
             return path
         pruning = pruning.widened(_WIDENING)
+
+
+def _columns_of_phones(phones: Collection[str], graph: Graph) -> np.ndarray:
+    chosen, labels = np.array([phone in phones for phone in graph.phones]), graph.labels[1:]
+    return np.flatnonzero(np.isin(graph.pdfs, labels["pdf"][chosen[labels["phone"]]]))
 
 
 def _states(path: Path, graph: Graph) -> tuple[np.ndarray, np.ndarray]:

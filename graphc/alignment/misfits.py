@@ -5,13 +5,14 @@ words, and what was said instead is then the best place for them.
 """
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
-from graphc.alignment.graphs import Freedom
+from graphc.alignment import fit
 from graphc.alignment.passage import Passages
-from graphc.alignment.spans import Span
+from graphc.alignment.spans import Span, spans_of
 
-_FEW_WORDS, _MOST_WORDS = 3, 12
+_FEW_WORDS, _MOST_WORDS = 3, 400
+_MOST_SQUEEZED = 12  # words, where there is no other speech for them
 _SECONDS_A_WORD = (0.15, 1.0)  # of other speech, if it is to be those words
 _NEIGHBOURS = 2  # words on each side, which may have to make room
 _CLEAR = 2.5  # times the tolerance for a misfit
@@ -35,14 +36,24 @@ def _put_back(passages: Passages, spans: list[Span], gap: range, missing: range)
     seconds = frames / passages.timeline.frame_rate / len(missing)
     if seconds > _SECONDS_A_WORD[1]:  # among so much other speech, any word would find a likeness
         return
-    is_replaced = seconds >= _SECONDS_A_WORD[0] and len(missing) <= _FEW_WORDS
-    region = slice(gap.start, gap.stop) if is_replaced else _with_neighbours(spans, gap, missing)
+    has_room = seconds >= _SECONDS_A_WORD[0]
+    if len(missing) > _MOST_SQUEEZED and not has_room:
+        return
+    region = slice(gap.start, gap.stop) if has_room else _with_neighbours(spans, gap, missing)
     old = spans[region]
-    kept = {span.position for span in old if span.is_word}
+    positions = [*missing, *(span.position for span in old if span.is_word)]
     passages = replace(passages, allowance=max(span.allowance for span in old))
-    new = passages.align(range(old[0].first, old[-1].end), sorted({*kept, *missing}), Freedom.STRICT)
-    if new and (is_replaced or not _is_clearly_unspoken(passages, old, new, missing)):
-        doubted = {*missing, *(span.position for span in old if span.is_misfit)}
+    frames_between, words = range(old[0].first, old[-1].end), range(min(positions), max(positions) + 1)
+    if not (trial := passages.trial(frames_between, words, closed=True)):
+        return
+    new = spans_of(trial, passages.allowance)
+    is_theirs = has_room and (len(missing) <= _FEW_WORDS or fit.belongs(trial))
+    if is_theirs or (
+        len(missing) <= _MOST_SQUEEZED and not _is_clearly_unspoken(passages, old, new, missing)
+    ):
+        doubted = {span.position for span in old if span.is_misfit}
+        poor = {span.position for span in new if span.margin < -passages.toll * (span.end - span.first)}
+        doubted |= (len(missing) > _FEW_WORDS and poor & set(missing)) or set(missing)
         spans[region] = [replace(span, is_misfit=span.position in doubted) for span in new]
 
 
@@ -55,8 +66,10 @@ def _is_clearly_unspoken(passages: Passages, old: list[Span], new: list[Span], m
 
 
 def _with_neighbours(spans: list[Span], gap: range, missing: range) -> slice:
-    """The gap and the nearest words, as far as other garbage."""
-    near = range(missing.start - _NEIGHBOURS, missing.stop + _NEIGHBOURS)
+    """The gap and the nearest words, as far as other garbage or another gap."""
+    found = {span.position for span in spans}
+    before = takewhile(found.__contains__, range(missing.start - 1, -1, -1)[:_NEIGHBOURS])
+    near = {*before, *takewhile(found.__contains__, range(missing.stop, missing.stop + _NEIGHBOURS))}
 
     def joins(index: int) -> bool:
         if not 0 <= index < len(spans) or spans[index].is_garbage:

@@ -13,7 +13,8 @@ from graphc.alignment.script import Script
 from graphc.alignment.spans import Span, spans_of, without_repeats
 from graphc.alignment.timeline import Timeline
 
-_FEWEST_FRAMES_JUDGED = 20  # less is no evidence against a transcript
+_BREAK = 2.0  # times the tolerance for a misfit
+FEWEST_FRAMES_JUDGED = 20  # less is no evidence against a transcript
 
 
 class Latest:
@@ -41,6 +42,7 @@ class Passages:
     strict: bool
     on_frame: Callable[[int], None]
     allowance: float = 0.0  # added to the tolls, where even right text fits badly
+    is_urged: bool = False  # pauses cost more, so that a path does not linger in them
     _graph: Latest = field(default_factory=Latest)  # copies share these
     _trial: Latest = field(default_factory=Latest)
 
@@ -58,7 +60,7 @@ class Passages:
             )
             return self._search(graph, frames, self.beam, self.graphs.tolerance.toll)
 
-        return self._trial.get((frames, positions, closed), search)
+        return self._trial.get((frames, positions, closed, self.is_urged), search)
 
     def attuned(self, trial: Trial | None) -> "Passages | None":
         """With the allowance that the trial calls for. None if its text may not belong."""
@@ -70,13 +72,13 @@ class Passages:
         if not trial:
             return None
         tolerance = self.graphs.tolerance
-        trusted = self.strict or len(trial.margins) < _FEWEST_FRAMES_JUDGED
+        trusted = self.strict or len(trial.margins) < FEWEST_FRAMES_JUDGED
         fits = trusted or fit.worst_stretch(trial.margins + self.toll) > -tolerance.misfit * self.caution
         return self._spans(trial) if fits else None
 
-    def align(self, frames: range, positions: Sequence[int], freedom: Freedom) -> list[Span]:
+    def align_tolerantly(self, frames: range, positions: Sequence[int]) -> list[Span]:
         """With both ends fixed. Empty if there are too few frames."""
-        graph = self.graphs.make(self.script, positions, freedom, closed=True, caution=self.caution)
+        graph = self.graphs.make(self.script, positions, Freedom.TOLERANT, closed=True, caution=self.caution)
         return without_repeats(
             self._spans(self._search(graph, frames, self.graphs.tolerance.wide_beam, self.toll))
         )
@@ -85,11 +87,7 @@ class Passages:
         """On a seeking graph, from the run's first word to its last. Empty if it could be chance."""
         tolerance = self.graphs.tolerance
         toll = tolerance.wary_toll + self.allowance
-        spans = self._spans(self._search(graph, frames, 2 * tolerance.evidence, toll))
-        if sum(map(self.evidence, spans)) < tolerance.evidence:
-            return []
-        words = [index for index, span in enumerate(spans) if span.is_word]
-        return spans[words[0] : words[-1] + 1]
+        return self._sound_part(self._spans(self._search(graph, frames, 2 * tolerance.evidence, toll)))
 
     @property
     def toll(self) -> float:
@@ -104,9 +102,22 @@ class Passages:
         toll = self.graphs.tolerance.wary_toll + span.allowance
         return span.is_word * (span.margin + toll * (span.end - span.first))
 
+    def _sound_part(self, spans: list[Span]) -> list[Span]:
+        """A run may bridge a short sentence that the text lacks. It is then cut there."""
+        words = [index for index, span in enumerate(spans) if span.is_word]
+        if sum(map(self.evidence, spans)) < self.graphs.tolerance.evidence:
+            return []
+        run = spans[words[0] : words[-1] + 1]
+        gains = np.array([span.margin + self.toll * (span.end - span.first) for span in run])
+        if fit.worst_stretch(gains) > -_BREAK * self.graphs.tolerance.misfit * self.caution:
+            return run
+        worst = int(gains.argmin())
+        return self._sound_part(run[:worst]) or self._sound_part(run[worst + 1 :])
+
     def _search(self, words: ScriptGraph, frames: range, beam: float, toll: float) -> Trial | None:
+        urged = {*self.silences, *self.graphs.noises} if self.is_urged else ()
         scores = Margins(
-            self.timeline, frames, words.graph, self.garbage_pdfs, self.silences, toll, self.on_frame
+            self.timeline, frames, words.graph, self.garbage_pdfs, self.silences, toll, self.on_frame, urged
         )
         return Trial.of(words, scores, beam)
 

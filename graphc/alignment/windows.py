@@ -53,10 +53,20 @@ def _try(passages: Passages, here: Anchor, end: Anchor) -> Trial | None:
     if _is_one_passage(passages, here, end):
         return passages.trial(frames, positions, closed=True)
     window = frames[: passages.timeline.frames_in(_WINDOW_SECONDS)]
+    trial = _try_window(passages, window, positions)
+    if passages.strict or passages.attuned(trial):
+        return trial
+    # In heavy noise the models of pauses fit speech too, and nothing makes an open path go on.
+    wide = passages.graphs.tolerance.wide_beam
+    urged = _try_window(replace(passages, is_urged=True, beam=wide), window, positions)
+    return urged if passages.attuned(urged) else trial
+
+
+def _try_window(passages: Passages, window: range, positions: range) -> Trial | None:
     for count in _WINDOW_WORDS:
         trial = passages.trial(window, positions[:count], closed=False)
         reached = (trial.words.labels[label].position for label in trial.path.words) if trial else ()
-        if here.position + count - 1 not in reached:
+        if positions.start + count - 1 not in reached:
             break
     return trial
 
@@ -98,7 +108,7 @@ def _bridge(passages: Passages, start: Anchor, end: Anchor) -> list[Span]:
     positions: Sequence[int] = between
     if len(between) > _MOST_WORDS:  # had their middle been spoken, seeking would have found it
         positions = [*between[: _MOST_WORDS // 2], *between[-_MOST_WORDS // 2 :]]
-    if not passages.strict and (spans := passages.align(frames, positions, Freedom.TOLERANT)):
+    if not passages.strict and (spans := passages.align_tolerantly(frames, positions)):
         return spans
     raise GraphcError(
         "no path says the whole transcript in the frames there are; check that the recording is complete "
