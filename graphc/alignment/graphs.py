@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.acoustic.defaults import Tolerance
-from decoder.acoustic.units import Units
+from decoder.acoustic.units import GARBAGE_PHONE, Units
 from decoder.graph.graph import Graph
 from decoder.graph.word_graph import EPSILON, WordGraph
-from graphc.alignment.garbage_phone import GARBAGE, with_garbage
 from graphc.alignment.script import Script
 from graphc.compile import build_graph
 from graphc.grammar.grammar import Grammar
 from graphc.grammar.transcript import TranscriptAutomaton
 from graphc.lexicon.pronunciation import Pronunciation
 from graphc.target import Target
+from graphc.topology.garbage import with_garbage
 
 NO_POSITION = -1
 
@@ -69,7 +69,7 @@ class GraphMaker:
 
         `caution` multiplies the costs of leaving the text.
         """
-        labels = [Label(""), Label(GARBAGE)]
+        labels = [Label(""), Label(GARBAGE_PHONE)]
 
         def new_label(word: str, index: int, is_last: bool) -> int:
             labels.append(Label(word, positions[index], is_last))
@@ -77,12 +77,12 @@ class GraphMaker:
 
         text = TranscriptAutomaton((script.words[position].readings for position in positions), new_label)
         # With two phones, what follows garbage has one left context, whichever word came before it.
-        garbage = (Pronunciation((GARBAGE, GARBAGE)),)
+        garbage = (Pronunciation((GARBAGE_PHONE, GARBAGE_PHONE)),)
         pronunciations = [(), garbage, *(script.pronunciations[label.spoken] for label in labels[2:])]
         if freedom is Freedom.TOLERANT:
             fragments = [_fragments(script, position) for position in positions]
             _allow_restarts(text, fragments, len(labels), self.tolerance)
-            labels += [Label(GARBAGE)] * len(fragments)
+            labels += [Label(GARBAGE_PHONE)] * len(fragments)
             pronunciations += fragments
             _tolerate_faults(text, self.tolerance, seamless=self._target.units.blank is not None)
         elif freedom is Freedom.SEEKING:
@@ -155,7 +155,7 @@ def _fragments(script: Script, position: int) -> tuple[Pronunciation, ...]:
     """The ways in which a word may be broken off."""
     spoken = script.words[position].readings[0][0]
     phones = script.pronunciations[spoken][0].phones
-    lengths = () if GARBAGE in phones else range(1, min(len(phones), _FRAGMENT_PHONES + 1))
+    lengths = () if GARBAGE_PHONE in phones else range(1, min(len(phones), _FRAGMENT_PHONES + 1))
     return tuple(Pronunciation(phones[:length]) for length in lengths)
 
 

@@ -11,9 +11,9 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+from decoder.acoustic.units import GARBAGE_PHONE
 from decoder.search.words import Phone
 from decoder.support.errors import GraphcError
-from graphc.alignment.garbage_phone import GARBAGE
 from graphc.alignment.result import AlignedWord, Alignment
 from graphc.alignment.script import Script
 from graphc.lexicon.entry import split_variant
@@ -48,8 +48,8 @@ class LexiconLabels:
 
     def _entries(self, part: str, variants: Sequence[Pronunciation], is_guessed: bool) -> list[_Entry]:
         """Fillers and words that are spelled in letters are in no dictionary, and keep their labels."""
-        if GARBAGE in variants[0].phones:
-            return [(Pronunciation((GARBAGE,)), [[(GARBAGE,)]])]
+        if GARBAGE_PHONE in variants[0].phones:
+            return [(Pronunciation((GARBAGE_PHONE,)), [[(GARBAGE_PHONE,)]])]
         entries = []
         written = self._guess(part) if is_guessed else self._pronouncer.lexicon.as_written(part)
         for variant in written or variants:

@@ -5,9 +5,9 @@ from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 
+from decoder.acoustic.units import GARBAGE_PHONE
 from decoder.search.words import Phone
 from graphc.alignment.boundaries import TimedSpan
-from graphc.alignment.garbage_phone import GARBAGE
 from graphc.alignment.passage import Passages
 from graphc.alignment.result import AlignedWord, Alignment, Flag
 
@@ -35,7 +35,7 @@ def report(passages: Passages, spans: list[TimedSpan]) -> Alignment:
 def _word(passages: Passages, position: int, spans: list[TimedSpan]) -> AlignedWord:
     written = passages.script.words[position]
     spelling, spoken = written.spelling, " ".join(span.spoken for span in spans)
-    phones = tuple(_joined([phone for span in spans for phone in span.timed.phones], {GARBAGE}))
+    phones = tuple(_joined([phone for span in spans for phone in span.timed.phones], {GARBAGE_PHONE}))
     score = sum(span.margin for span in spans) / sum(span.end - span.first for span in spans)
     gain = 1 + score / passages.graphs.tolerance.toll
     return AlignedWord(

@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from decoder.acoustic.units import Topology
+from decoder.acoustic.units import GARBAGE_PHONE, Topology
 from decoder.support.errors import GraphcError, Location, log
 from decoder.support.messages import some
-from graphc.alignment.garbage_phone import GARBAGE
 from graphc.corpus.formats.lines import Transcript
 from graphc.corpus.formats.load import parse_transcript
 from graphc.corpus.transcript import TranscriptWord, words_of
@@ -48,7 +47,7 @@ class ScriptReader:
         units = target.units
         of_hmm = np.array([_fewest_frames(topology) for topology in units.topologies])[units.hmm_topology]
         of_phone = np.minimum(of_hmm[units.table].min(axis=(0, 1, 3)), of_hmm[units.independent])
-        self._phone_frames = dict(zip(units.phones, of_phone.tolist(), strict=True)) | {GARBAGE: 1}
+        self._phone_frames = dict(zip(units.phones, of_phone.tolist(), strict=True)) | {GARBAGE_PHONE: 1}
 
     def __contains__(self, word: Any) -> bool:
         """Letter tokens can spell nearly anything, but punctuation and digits must not pass as words."""
@@ -70,11 +69,11 @@ class ScriptReader:
             for part in (part for reading in word.readings for part in reading if part not in found):
                 found[part] = self._look_up(part, partial(transcript.location, word.span[0]))
                 if not found[part] and word.is_noise:
-                    found[part] = (Pronunciation((GARBAGE,)),)
+                    found[part] = (Pronunciation((GARBAGE_PHONE,)),)
                 elif not found[part]:
                     found[part] = self._guess(part)
                     phones = found[part][0].phones
-                    guess = Guess(part, GARBAGE if GARBAGE in phones else " ".join(phones))
+                    guess = Guess(part, GARBAGE_PHONE if GARBAGE_PHONE in phones else " ".join(phones))
                     guessed.setdefault(part.casefold(), guess)
         _check_pronounced(words, found)
         return Script(words, found, tuple(guessed.values()), self._fewest_frames(words, found))
@@ -102,7 +101,7 @@ class ScriptReader:
                 guesses = self._pronouncer.guess(split_variant(word)[0])
             except GraphcError:  # the lexicon has nothing to learn from
                 guesses = ()
-        return guesses or (Pronunciation((GARBAGE,) * min(len(word), _LONGEST_FILLER)),)
+        return guesses or (Pronunciation((GARBAGE_PHONE,) * min(len(word), _LONGEST_FILLER)),)
 
     def _fewest_frames(
         self, words: tuple[TranscriptWord, ...], found: Mapping[str, tuple[Pronunciation, ...]]
@@ -118,14 +117,16 @@ class ScriptReader:
             frames = reached[arc.source] + self._phone_frames[arc.phone]
             reached[arc.target] = min(frames, reached.get(arc.target, frames))
         needs_blanks = self._target.units.blank is not None and not variant.network
-        return reached[END] + needs_blanks * sum(a == b != GARBAGE for a, b in pairwise(variant.phones))
+        return reached[END] + needs_blanks * sum(a == b != GARBAGE_PHONE for a, b in pairwise(variant.phones))
 
 
 def _check_pronounced(words: Sequence[TranscriptWord], found: Mapping[str, Sequence[Pronunciation]]) -> None:
     """Fillers match any sound, so with little else the times would mean nothing."""
 
     def is_filler(word: TranscriptWord) -> bool:
-        return all(any(GARBAGE in found[part][0].phones for part in reading) for reading in word.readings)
+        return all(
+            any(GARBAGE_PHONE in found[part][0].phones for part in reading) for reading in word.readings
+        )
 
     spoken = [word.spelling for word in words if not word.is_noise]
     fillers = [word.spelling for word in words if not word.is_noise and is_filler(word)]

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from decoder.acoustic.units import GARBAGE_PHONE
 from decoder.graph.graph import Boundary
 from decoder.search.timing import Mark, marks_of
-from graphc.alignment.garbage_phone import GARBAGE
 from graphc.alignment.graphs import NO_POSITION
 from graphc.alignment.margins import Trial
 
@@ -39,10 +39,10 @@ class Span:
 
     @property
     def is_garbage(self) -> bool:
-        return self.spoken == GARBAGE and not self.is_word
+        return self.spoken == GARBAGE_PHONE and not self.is_word
 
     def as_garbage(self) -> "Span":
-        return replace(self, spoken=GARBAGE, position=NO_POSITION, completes_word=False)
+        return replace(self, spoken=GARBAGE_PHONE, position=NO_POSITION, completes_word=False)
 
     def until(self, frame: int) -> "Span":
         """Cut short, if it goes on beyond `frame`. Only pauses do."""

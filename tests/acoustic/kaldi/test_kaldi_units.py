@@ -16,6 +16,7 @@ from decoder.acoustic.kaldi.transitions import read_transition_model
 from decoder.acoustic.kaldi.tree import read_tree
 from decoder.acoustic.kaldi.units import kaldi_units
 from decoder.acoustic.model import AcousticModel
+from decoder.acoustic.units import GARBAGE_PHONE
 from decoder.lattice.build import build_lattice
 from decoder.search.path import NO_PRUNING, Detail
 from decoder.search.reference import reference_viterbi
@@ -23,10 +24,10 @@ from decoder.search.timing import Clock
 from decoder.search.token.trellis import TrellisSearch
 from decoder.support.errors import GraphcError
 from graphc import StackRecognizer, parse_grammar
-from graphc.alignment.garbage_phone import GARBAGE, with_garbage
 from graphc.context.expand import look_up
 from graphc.inspect.reference_graph import reference_graph
 from graphc.lexicon.alphabet import symbol
+from graphc.topology.garbage import with_garbage
 
 ROUNDING = 0.02
 
@@ -92,7 +93,7 @@ def test_a_noise_is_a_context_of_its_own_and_garbage_counts_as_silence(tmp_path)
     toy = toy_of(1, "triphone", shapes=[SKIPPING])
     units, number = with_garbage(units_of(toy, tmp_path)), {name: n for n, name in toy.names.items()}
     units.validate()
-    assert units.noises == {"[noise]": "NSN", GARBAGE: GARBAGE}
+    assert units.noises == {"[noise]": "NSN", GARBAGE_PHONE: GARBAGE_PHONE}
 
     def between(pause, phone):
         index = units.phones.index(pause)
@@ -101,7 +102,7 @@ def test_a_noise_is_a_context_of_its_own_and_garbage_counts_as_silence(tmp_path)
         return units.hmm_pdfs[found.hmm[0]].tolist(), found.name(0, units)
 
     for phone in PHONES:
-        for pause, heard in [("NSN", "NSN"), ("SIL", "SIL"), (GARBAGE, "SIL")]:
+        for pause, heard in [("NSN", "NSN"), ("SIL", "SIL"), (GARBAGE_PHONE, "SIL")]:
             pdfs = [toy.pdf(number[heard], number[f"{phone}_S"], number[heard], c) for c in range(3)]
             assert between(pause, phone) == (pdfs, f"{phone}_S({heard},{heard})")
     assert any(between("NSN", phone)[0] != between("SIL", phone)[0] for phone in PHONES)
