@@ -1,7 +1,7 @@
 """The garbage model: one score a frame for speech that could be anything.
 
 It is a free loop over a model's `garbage_pdfs`, in which any may follow any. It needs no training, so every
-model has one. Rejection and the aligner both judge words by how they fare against it.
+model has one. The aligner judges words by how they fare against it.
 """
 
 import numpy as np

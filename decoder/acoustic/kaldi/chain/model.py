@@ -15,7 +15,7 @@ from decoder.acoustic.word_list import WordList
 from decoder.graph.metadata import Tuning
 
 # Against the best pdf of each frame, true words lose about 1.4 a frame, and wrong ones about 3.
-_CALIBRATION = replace(BEST_COLUMN, switch_cost=3.0, even_at=-0.7, slope=4.0)
+_CALIBRATION = replace(BEST_COLUMN, switch_cost=3.0, even_at=-0.5, slope=4.0)
 _TOLERANCE = Tolerance(
     toll=2.4, garbage=12.0, resumed=2.0, skip=8.0, skipped_word=0.05, misfit=15.0,
     wary_toll=2.0, evidence=60.0, beam=30.0, wide_beam=200.0,
