@@ -20,7 +20,7 @@ class Scores(NamedTuple):
     """Log-likelihoods of a block of frames."""
 
     for_search: np.ndarray  # column k is for the k-th pdf asked for; spare columns may follow
-    for_garbage: np.ndarray  # for a `GarbageLoop` or a `RivalSearch`; it has no columns unless asked for
+    for_garbage: np.ndarray  # or for the rival of rejection; it has no columns unless asked for
 
 
 class BlockScorer:

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from decoder.acoustic.garbage import GarbageLoop
 from decoder.acoustic.scoring import BlockScorer
 from decoder.graph.graph import Graph
 from decoder.search.path import Detail, Path, Pruning
@@ -75,7 +74,7 @@ class Margins:
             return self._kept[start]
         stop = min(start + _BLOCK_FRAMES, self.frames.stop)
         scores, for_garbage = self._scorer(self._recording.frames[start:stop])
-        best = GarbageLoop().advance(for_garbage).astype(np.float32)[:, None]
+        best = for_garbage.max(axis=1, keepdims=True, initial=-1e30).astype(np.float32)
         margins, real = np.empty((len(scores), len(self._pdfs)), np.float32), self.num_real
         np.subtract(scores[:, :real], best, out=margins[:, :real])
         margins[:, real : self._spare] = -self._toll
