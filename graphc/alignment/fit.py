@@ -16,6 +16,8 @@ _SHARE_OF_CHANCE = 0.63  # text that belongs falls short of the best states by l
 _SHARE_OF_SHORTFALL = 1 / 3  # with more, wrong text would beat garbage too
 _CAUTION = 6.0
 _SLIGHT = 0.1  # of the toll
+_MURKY_TO_CLEAR = (1.2, 1.7)  # how many tolls a frame chance falls short by; in clean speech, over two
+_MURKY_BENEFIT, _MURKY_ALLOWANCE = 0.15, 0.5  # shares of chance and of the toll, at the murkiest
 
 
 def worst_stretch(gains: np.ndarray) -> float:
@@ -40,18 +42,35 @@ def level(trial: Trial, quantile: float = 0.5) -> float:
     return float(np.quantile(smoothed(margins), quantile)) if len(margins) else -np.inf
 
 
-def belongs(trial: Trial) -> bool:
+def belongs(trial: Trial, benefit_of_doubt: float = 0.0) -> bool:
     """Whether the text clearly beats chance. Faint frames tell little either way."""
     loud = trial.scores.loud
     chance = trial.margins_backwards[loud].sum()
-    return bool(trial.margins[loud].sum() > _SHARE_OF_CHANCE * chance)
+    return bool(trial.margins[loud].sum() > (_SHARE_OF_CHANCE + benefit_of_doubt) * chance)
+
+
+def murkiness(trial: Trial, tolerance: Tolerance) -> float:
+    """From 0 to 1. In heavy noise all states score alike, so even chance does about as well as garbage."""
+    chance = trial.margins_backwards[trial.scores.loud]
+    return float(np.interp(-chance.mean() / tolerance.toll, _MURKY_TO_CLEAR, (1, 0))) if len(chance) else 0.0
 
 
 def allowance(trial: Trial, tolerance: Tolerance) -> float | None:
     """How much more than the usual toll garbage should pay here. None if the text may not belong."""
-    if (normal := level(trial, _BETTER_STRETCHES)) > -_SLIGHT * tolerance.toll:
+    shortfall = -level(trial, _BETTER_STRETCHES)
+    fits_well = shortfall < _SLIGHT * tolerance.toll
+    if fits_well and worst_stretch(trial.margins + tolerance.toll) > -tolerance.misfit:
         return 0.0
-    return _SHARE_OF_SHORTFALL * min(-normal, tolerance.toll) if belongs(trial) else None
+    murky = murkiness(trial, tolerance)
+    if not fits_well and not belongs(trial, murky * _MURKY_BENEFIT):
+        return None
+    for_shortfall = 0.0 if fits_well else _SHARE_OF_SHORTFALL * min(shortfall, tolerance.toll)
+    return for_shortfall + murky * _MURKY_ALLOWANCE * tolerance.toll
+
+
+def is_taken_on_trust(trial: Trial, allowance: float) -> bool:
+    """Whether a text that was given this allowance owes it to the benefit of the doubt alone."""
+    return allowance > 0 and not belongs(trial)
 
 
 def caution(allowance: float, tolerance: Tolerance) -> float:

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from decoder.support.errors import GraphcError
+from graphc.alignment import fit
 from graphc.alignment.anchors import Anchor, early_anchor, late_anchor
 from graphc.alignment.graphs import Freedom
 from graphc.alignment.margins import Trial
@@ -35,6 +36,8 @@ def align_whole(passages: Passages) -> list[Span]:
         attuned = passages.attuned(trial)
         run = (attuned or replace(passages, allowance=0.0)).accept(trial)
         passages = attuned or passages  # at a fault, the audio is likely to be as it was
+        if run and trial and attuned and fit.is_taken_on_trust(trial, attuned.allowance):
+            run = [replace(span, is_misfit=span.is_word) for span in run]
         if _is_one_passage(passages, here, end):
             return spans + (run or _bridge(passages, here, end))
         kept, here = (run and _up_to_anchor(passages, run, here)) or _recover(passages, here, end)
