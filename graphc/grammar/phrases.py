@@ -50,13 +50,13 @@ class NoPhrases(GraphcError):
     """A list is empty, which only a slot's may be."""
 
 
-def phrase_list(phrases: Iterable[str] | Mapping[str, float], *, slots: Sequence[str] = ()) -> Grammar:
-    """Accept exactly these phrases, all equally likely unless they map to weights."""
+def phrase_list(phrases: Iterable[str | tuple[str, float]], *, slots: Sequence[str] = ()) -> Grammar:
+    """Accept exactly these phrases, all equally likely unless they are pairs of a phrase and a weight."""
     names = [slot_name(name) for name in ([slots] if isinstance(slots, str) else slots)]
     if isinstance(phrases, str) and is_json_list(phrases):
         source = Source.of("phrases", phrases)
     else:
-        source = Source("phrases", weighted_lines([phrases] if isinstance(phrases, str) else phrases))
+        source = Source("phrases", weighted_lines([phrases] if isinstance(phrases, str) else list(phrases)))
     return with_slots(phrases_grammar(source, names), names)
 
 

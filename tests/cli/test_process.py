@@ -108,7 +108,7 @@ def interruptible(*arguments, **streams):
     ],
 )
 def test_ctrl_c_stops_a_command_and_keeps_the_old_output(corpora, tmp_path, command, cue):
-    (output := tmp_path / "out.svg").write_text("old")
+    (output := tmp_path / ("out.svg" if command.startswith("draw") else "out")).write_text("old")
     with interruptible(*command.split(), "-o", output, cwd=corpora) as process:
         next(line for line in process.stderr if cue in line)
         process.send_signal(signal.SIGINT)

@@ -49,7 +49,7 @@ def test_segments_are_decoded_on_the_recordings_clock(decode, commands, data, ca
 
 
 def test_segments_are_aligned_and_adapted_to(root, data, tmp_path):
-    aligner = graphc.Aligner()
+    aligner = graphc.Aligner(adapt=False)  # or the segments of one speaker would depend on one another
     assert aligner.align_corpus(data, tmp_path / "out", format="json").aligned == ("b", "a")
     found = json.loads((tmp_path / "out/a.json").read_text())["words"]
     alone = aligner.align(root / "examples/kitchen-light.wav", LIGHT).words

@@ -97,3 +97,8 @@ def test_word_loop():
     assert word_loop(["AA", "B", "CH", "B"]).acceptor.cost(["B", "B", "AA"]) == pytest.approx(4 * math.log(4))
     with pytest.raises(GraphcError, match="at least one word"):
         word_loop([])
+
+
+def test_a_dictionary_gives_its_keys_as_phrases_whatever_its_values():
+    grammar = phrase_list({"yes": 1, "no": 0, "stop": print})
+    assert [match(grammar, word).probability for word in ("yes", "no")] == pytest.approx([1 / 3] * 2)
