@@ -44,7 +44,10 @@ def compare(work: str, mine: Figures, peer: str, theirs: Figures) -> None:
 
 def by_the_clock(*command: Any, **environment: str) -> Figures:
     started = time.perf_counter()
-    subprocess.run(command, env=os.environ | ONE_THREAD | environment, check=True, capture_output=True)
+    as_installed = {"PYTHONDONTWRITEBYTECODE": ""}  # pip compiles bytecode, so users never wait for that
+    subprocess.run(
+        command, env=os.environ | ONE_THREAD | as_installed | environment, check=True, capture_output=True
+    )
     return {"seconds": time.perf_counter() - started}
 
 

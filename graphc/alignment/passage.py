@@ -76,12 +76,18 @@ class Passages:
         fits = trusted or fit.worst_stretch(trial.margins + self.toll) > -tolerance.misfit * self.caution
         return self._spans(trial) if fits else None
 
-    def align_tolerantly(self, frames: range, positions: Sequence[int]) -> list[Span]:
-        """With both ends fixed. Empty if there are too few frames."""
+    def align_tolerantly(
+        self, frames: range, positions: Sequence[int], near_miss: Trial | None = None
+    ) -> list[Span]:
+        """With both ends fixed. Empty if there are too few frames.
+
+        A `near_miss` is the same passage taken at its word. The smaller its fault, the narrower the beam.
+        """
+        tolerance = self.graphs.tolerance
+        fault = -fit.worst_stretch(near_miss.margins + self.toll) if near_miss else np.inf
+        beam = min(tolerance.wide_beam, tolerance.beam * self.caution + fault)
         graph = self.graphs.make(self.script, positions, Freedom.TOLERANT, closed=True, caution=self.caution)
-        return without_repeats(
-            self._spans(self._search(graph, frames, self.graphs.tolerance.wide_beam, self.toll))
-        )
+        return without_repeats(self._spans(self._search(graph, frames, beam, self.toll)))
 
     def best_run(self, graph: ScriptGraph, frames: range) -> list[Span]:
         """On a seeking graph, from the run's first word to its last. Empty if it could be chance."""

@@ -39,7 +39,7 @@ def align_whole(passages: Passages) -> list[Span]:
         if run and trial and attuned and fit.is_taken_on_trust(trial, attuned.allowance):
             run = [replace(span, is_misfit=span.is_word) for span in run]
         if _is_one_passage(passages, here, end):
-            return spans + (run or _bridge(passages, here, end))
+            return spans + (run or _bridge(passages, here, end, trial if attuned else None))
         kept, here = (run and _up_to_anchor(passages, run, here)) or _recover(passages, here, end)
         spans += kept
     return spans
@@ -106,12 +106,12 @@ def _seek(passages: Passages, here: Anchor, end: Anchor) -> list[Span]:
     return []
 
 
-def _bridge(passages: Passages, start: Anchor, end: Anchor) -> list[Span]:
+def _bridge(passages: Passages, start: Anchor, end: Anchor, near_miss: Trial | None = None) -> list[Span]:
     frames, between = _between(start, end)
     positions: Sequence[int] = between
     if len(between) > _MOST_WORDS:  # had their middle been spoken, seeking would have found it
         positions = [*between[: _MOST_WORDS // 2], *between[-_MOST_WORDS // 2 :]]
-    if not passages.strict and (spans := passages.align_tolerantly(frames, positions)):
+    if not passages.strict and (spans := passages.align_tolerantly(frames, positions, near_miss)):
         return spans
     raise GraphcError(
         "no path says the whole transcript in the frames there are; check that the recording is complete "

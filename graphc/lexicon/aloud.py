@@ -163,7 +163,7 @@ class _Reader:
         return self._in_parts(word)
 
     def _address(self, text: str) -> list[Reading]:
-        if len(text) > _LONGEST_ADDRESS or not ADDRESS.fullmatch(text) or self._entry(text):
+        if len(text) > _LONGEST_ADDRESS or not re.fullmatch(ADDRESS, text) or self._entry(text):
             return []
         return read_address(text, self._part, self._initials, self._said)
 

@@ -14,7 +14,7 @@ MONTHS = (
 _ENDINGS = "com|org|net|edu|gov|mil|info|io|ai|dev|app|tv|fm|co|uk|de|fr|nl|eu|ca|au|nz|jp|ch|ru"
 _NAME = r"[A-Za-z0-9-]{1,63}+"
 _PATH = r"(?::[0-9]+)?(?:/(?:[\w./?=&%#~+-]*[\w/])?)?"
-ADDRESS = re.compile(
+ADDRESS = (  # compiled on first use, since that takes longer than a small grammar does
     rf"(?:(?:(?i:https?://|ftp://|www\.)|[\w.+-]{{1,64}}@){_NAME}(?:\.{_NAME})*"
     rf"|(?:{_NAME}\.){{1,5}}(?:{_ENDINGS})\b){_PATH}"
 )

@@ -14,6 +14,8 @@ from decoder.acoustic.gaussian.model import GaussianModel
 from decoder.acoustic.sphinx.folder import read_folder
 from decoder.support.errors import GraphcError
 
+DEFAULT_MODEL = "en-us"
+
 
 class EnglishFiles(NamedTuple):
     model: Path
