@@ -17,7 +17,7 @@ _SHARE_OF_SHORTFALL = 1 / 3  # with more, wrong text would beat garbage too
 _CAUTION = 6.0
 _SLIGHT = 0.1  # of the toll
 _MURKY_TO_CLEAR = (1.2, 1.7)  # how many tolls a frame chance falls short by; in clean speech, over two
-_MURKY_BENEFIT, _MURKY_ALLOWANCE = 0.2, 0.5  # shares of chance and of the toll, at the murkiest
+_MURKY_BENEFIT, _MURKY_ALLOWANCE = 0.15, 0.5  # shares of chance and of the toll, at the murkiest
 
 
 def worst_stretch(gains: np.ndarray) -> float:

@@ -159,3 +159,13 @@ def test_every_test_utterance_aligns_and_reads_back(aligner, corpora, tmp_path):
     for each in read_corpus(folder).utterances:
         grid = textgrid.openTextgrid(tmp_path / f"{each.id}.TextGrid", includeEmptyIntervals=False)
         assert [entry.label for entry in grid.getTier("words").entries] == each.text.split()
+
+
+def test_text_that_noise_cannot_confirm_is_kept_and_flagged(aligner, corpora):
+    folder, name = corpora / "librispeech/test", "1995-1826-0005"
+    samples = soundfile.read(folder / f"{name}.flac")[0]
+    text = dict(line.split(maxsplit=1) for line in (folder / "text").read_text().splitlines())[name]
+    white = np.random.default_rng(0).normal(0, samples.std() / 10 ** (5 / 20), len(samples))
+    noisy = aligner.align((samples + white) / 2, text)
+    assert noisy.text == text
+    assert "misfit" in {flag.kind for flag in noisy.flags}
