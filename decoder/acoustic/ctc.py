@@ -41,7 +41,7 @@ CTC_DEFAULTS = Defaults(
     calibration=BEST_TOKEN,
     tolerance=Tolerance(
         toll=0.8, garbage=15.0, resumed=1.0, skip=8.0, skipped_word=0.05, misfit=15.0,
-        wary_toll=0.6, evidence=40.0, beam=30.0, wide_beam=200.0,
+        wary_toll=0.6, evidence=40.0, beam=30.0, wide_beam=200.0, murky_to_clear=None,
     ),
     alignment_weights={},
     spotting=Spotting(toll=3.0, beam=40.0, weights=(2.8, -0.1, 0.0, 0.0, -0.42), bias=4.2),

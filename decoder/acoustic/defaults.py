@@ -37,6 +37,10 @@ class Tolerance:
     wary_toll: float = 2.75  # when seeking in much text, where something always beats the usual toll
     evidence: float = 650.0  # how far a run of words must beat that, to be built upon
 
+    # How many tolls a frame wrong text falls short by, in the heaviest noise and where it no longer matters.
+    # None for networks, for which that is not known; their transcripts get no benefit of the doubt.
+    murky_to_clear: tuple[float, float] | None = (1.2, 1.7)
+
     can_judge: bool = True  # if not, the scores cannot tell wrong text from right, so all text is trusted
     # The share of a lexicon's entries that may use phones which the model lacks. They are then passed over.
     foreign_entries: float = 0.0

@@ -16,7 +16,6 @@ _SHARE_OF_CHANCE = 0.63  # text that belongs falls short of the best states by l
 _SHARE_OF_SHORTFALL = 1 / 3  # with more, wrong text would beat garbage too
 _CAUTION = 6.0
 _SLIGHT = 0.1  # of the toll
-_MURKY_TO_CLEAR = (1.2, 1.7)  # how many tolls a frame chance falls short by; in clean speech, over two
 _MURKY_BENEFIT, _MURKY_ALLOWANCE = 0.15, 0.5  # shares of chance and of the toll, at the murkiest
 
 
@@ -51,8 +50,10 @@ def belongs(trial: Trial, benefit_of_doubt: float = 0.0) -> bool:
 
 def murkiness(trial: Trial, tolerance: Tolerance) -> float:
     """From 0 to 1. In heavy noise all states score alike, so even chance does about as well as garbage."""
-    chance = trial.margins_backwards[trial.scores.loud]
-    return float(np.interp(-chance.mean() / tolerance.toll, _MURKY_TO_CLEAR, (1, 0))) if len(chance) else 0.0
+    if not tolerance.murky_to_clear or not trial.scores.loud.any():
+        return 0.0
+    chance = trial.margins_backwards[trial.scores.loud].mean()
+    return float(np.interp(-chance / tolerance.toll, tolerance.murky_to_clear, (1, 0)))
 
 
 def allowance(trial: Trial, tolerance: Tolerance) -> float | None:

@@ -18,7 +18,7 @@ from decoder.graph.metadata import Tuning
 _CALIBRATION = replace(BEST_COLUMN, switch_cost=3.0, even_at=-0.5, slope=4.0)
 _TOLERANCE = Tolerance(
     toll=2.4, garbage=12.0, resumed=2.0, skip=8.0, skipped_word=0.05, misfit=15.0,
-    wary_toll=2.0, evidence=60.0, beam=30.0, wide_beam=200.0,
+    wary_toll=2.0, evidence=60.0, beam=30.0, wide_beam=200.0, murky_to_clear=None,
 )  # fmt: skip
 _SPOTTING = Spotting(toll=3.0, beam=25.0, weights=(2.0, -0.44, 5.6, -1.2, 0.0), bias=8.0)
 
