@@ -10,6 +10,7 @@ import numpy as np
 from decoder.audio.live import LiveInput
 from decoder.support.errors import GraphcError
 
+_MAX_SAMPLE = 1e12  # a power spectrum must fit float32
 _STEP_SECONDS = 0.16
 _ONSET_SECONDS = 0.5  # speech starts when the level moves within this long; it is also the lead-in kept
 _ONSET_DECIBELS = 10.0
@@ -23,6 +24,16 @@ class Analyser(Protocol):
 
     def flush(self) -> np.ndarray:
         """The frames still held back."""
+
+
+def checked_samples(samples: np.ndarray) -> np.ndarray:
+    """As an analyser's kernels take them: mono float32, finite and not absurd."""
+    samples = np.asarray(samples, np.float32)
+    if samples.ndim != 1:
+        raise GraphcError(f"the front end takes mono samples, not an array of shape {samples.shape}")
+    if not -_MAX_SAMPLE <= samples.min(initial=0) <= samples.max(initial=0) <= _MAX_SAMPLE:
+        raise GraphcError("the audio holds samples that are NaN, infinite or absurdly large")
+    return samples
 
 
 class Loudness:

@@ -16,6 +16,7 @@ from decoder.graph.graph import BOUNDARY_BITS, BOUNDARY_MASK, Boundary
 from decoder.graph.word_graph import GARBAGE
 from decoder.recognition.rival_search import RivalSearch
 from decoder.search.token.trellis import SELF_LOOP, Trellis
+from decoder.support.stretches import worst_stretch
 
 _SHORT_WORD = 5  # added to a word's length, so that one brief word cannot sink a sentence
 _FEW_PHONES = 4  # shorter sentences are doubted no more than this
@@ -61,7 +62,9 @@ class Judge:
         num_phones = shares[in_word].sum()
 
         pauses = (span for span, pause in zip(np.split(leads, spans[1:]), is_pause, strict=True) if pause)
-        unsaid = sum(_worst_run(pause + _PAUSE_ALLOWANCE) for pause in pauses)  # speech that the path skips
+        unsaid = sum(
+            worst_stretch(pause + _PAUSE_ALLOWANCE) for pause in pauses
+        )  # speech that the path skips
         evidence = (
             (leads[in_word].sum() + unsaid) / lengths[in_word].sum()
             + (leads * shares / lengths)[in_word].sum() / num_phones  # short phones count as long ones do
@@ -109,12 +112,6 @@ def _best_links(trellis: Trellis) -> np.ndarray:
         taken.append(way_in[node])
         node = sources[taken[-1]]
     return links[taken[::-1]]
-
-
-def _worst_run(values: np.ndarray) -> float:
-    """The least sum of consecutive values, or 0."""
-    totals = np.cumsum(np.append(0, values))
-    return float((totals - np.maximum.accumulate(totals)).min())
 
 
 def _share_of_one_frame(is_new_state: np.ndarray, counted: np.ndarray) -> float:

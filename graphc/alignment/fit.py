@@ -8,6 +8,7 @@ same frames in reverse order. Text that clearly beats chance belongs to the reco
 import numpy as np
 
 from decoder.acoustic.defaults import Tolerance
+from decoder.support.stretches import worst_stretch
 from graphc.alignment.margins import Trial
 
 _SMOOTHING_FRAMES = 50
@@ -17,12 +18,6 @@ _SHARE_OF_SHORTFALL = 1 / 3  # with more, wrong text would beat garbage too
 _CAUTION = 6.0
 _SLIGHT = 0.1  # of the toll
 _MURKY_BENEFIT, _MURKY_ALLOWANCE = 0.15, 0.5  # shares of chance and of the toll, at the murkiest
-
-
-def worst_stretch(gains: np.ndarray) -> float:
-    """The lowest sum of consecutive values."""
-    totals = np.append(0, np.cumsum(gains, dtype=float))
-    return float((totals - np.maximum.accumulate(totals)).min())
 
 
 def smoothed(margins: np.ndarray) -> np.ndarray:

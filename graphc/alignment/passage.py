@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from decoder.support.stretches import worst_stretch
 from graphc.alignment import fit
 from graphc.alignment.graphs import Freedom, GraphMaker, ScriptGraph
 from graphc.alignment.margins import Margins, Trial
@@ -73,7 +74,7 @@ class Passages:
             return None
         tolerance = self.graphs.tolerance
         trusted = self.strict or len(trial.margins) < FEWEST_FRAMES_JUDGED
-        fits = trusted or fit.worst_stretch(trial.margins + self.toll) > -tolerance.misfit * self.caution
+        fits = trusted or worst_stretch(trial.margins + self.toll) > -tolerance.misfit * self.caution
         return self._spans(trial) if fits else None
 
     def align_tolerantly(
@@ -84,7 +85,7 @@ class Passages:
         A `near_miss` is the same passage taken at its word. The smaller its fault, the narrower the beam.
         """
         tolerance = self.graphs.tolerance
-        fault = -fit.worst_stretch(near_miss.margins + self.toll) if near_miss else np.inf
+        fault = -worst_stretch(near_miss.margins + self.toll) if near_miss else np.inf
         beam = min(tolerance.wide_beam, tolerance.beam * self.caution + fault)
         graph = self.graphs.make(self.script, positions, Freedom.TOLERANT, closed=True, caution=self.caution)
         return without_repeats(self._spans(self._search(graph, frames, beam, self.toll)))
@@ -115,7 +116,7 @@ class Passages:
             return []
         run = spans[words[0] : words[-1] + 1]
         gains = np.array([span.margin + self.toll * (span.end - span.first) for span in run])
-        if fit.worst_stretch(gains) > -_BREAK * self.graphs.tolerance.misfit * self.caution:
+        if worst_stretch(gains) > -_BREAK * self.graphs.tolerance.misfit * self.caution:
             return run
         worst = int(gains.argmin())
         return self._sound_part(run[:worst]) or self._sound_part(run[worst + 1 :])

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.acoustic.gaussian.mel import MelSettings
-from decoder.support.errors import GraphcError
+from decoder.acoustic.listener import checked_samples
 from decoder.support.kernels import inline, kernel
 
-_MAX_SAMPLE = 1e12  # the power spectrum must fit float32
 _FRAMES_AT_ONCE = 128  # their samples and spectra stay in the cache
 _FFT_ROWS = 16  # numpy transforms leftover rows by other code, which might round differently
 _ENERGY_FLOOR = 1e-4
@@ -50,11 +49,7 @@ class CepstraStream:
 
     def feed(self, samples: np.ndarray) -> np.ndarray:
         """[frames, num_cepstra] for the frames that these samples complete."""
-        samples = np.asarray(samples, np.float32)
-        if samples.ndim != 1:
-            raise GraphcError(f"the front end takes mono samples, not an array of shape {samples.shape}")
-        if not -_MAX_SAMPLE <= samples.min(initial=0) <= samples.max(initial=0) <= _MAX_SAMPLE:
-            raise GraphcError("the audio holds samples that are NaN, infinite or absurdly large")
+        samples = checked_samples(samples)
         pending = np.concatenate([self._pending, self._emphasize(samples)])
         shift = self.front_end.frame_shift
         frames = max(0, (len(pending) - self.front_end.frame_length) // shift + 1)

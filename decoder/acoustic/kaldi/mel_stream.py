@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.acoustic.kaldi.mel import MelOptions
-from decoder.support.errors import GraphcError
+from decoder.acoustic.listener import checked_samples
 from decoder.support.kernels import inline, kernel
 
-_MAX_SAMPLE = 1e12  # the power spectrum must fit float32
 _FRAMES_AT_ONCE = 128  # their samples and spectra stay in the cache
 _FFT_ROWS = 16  # numpy transforms leftover rows by other code, which might round differently
 _LEAST_ENERGY = float(np.finfo(np.float32).eps)
@@ -38,11 +37,7 @@ class MelStream:
         self._start = options.first_sample  # of the next frame, within `_samples`
 
     def feed(self, samples: np.ndarray) -> np.ndarray:
-        samples = np.asarray(samples, np.float32)
-        if samples.ndim != 1:
-            raise GraphcError(f"the front end takes mono samples, not an array of shape {samples.shape}")
-        if not -_MAX_SAMPLE <= samples.min(initial=0) <= samples.max(initial=0) <= _MAX_SAMPLE:
-            raise GraphcError("the audio holds samples that are NaN, infinite or absurdly large")
+        samples = checked_samples(samples)
         self._samples = np.concatenate([self._samples, samples])
         return self._frames_within(self.options.window_samples)
 
