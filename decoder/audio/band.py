@@ -1,6 +1,7 @@
 """Noticing telephone-band audio that is given to a model which listens above that band."""
 
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 
@@ -11,17 +12,22 @@ _TELEPHONE_DROP = 1e-4  # in power, from just below 4 kHz to just above
 _BELOW, _ABOVE = (2000, 3400), (4500, 6000)  # Hz
 BAND_SECONDS = 4  # of audio are enough to judge by
 _POINTS = 256
-_WINDOW = np.hanning(_POINTS)
 
 
 def lacks_highs(samples: np.ndarray, sample_rate: int) -> bool:
     """Whether they have almost nothing above 4 kHz, though their rate has room for it."""
     frames = samples[: len(samples) - len(samples) % _POINTS].reshape(-1, _POINTS)[::2]
-    parts = np.fft.rfft(frames * _WINDOW).view(float)  # real and imaginary, in turn
-    power = np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1)
+    below, above = ((frames @ _band_basis(band, sample_rate)).ravel() for band in (_BELOW, _ABOVE))
+    return float(above @ above) * len(below) < _TELEPHONE_DROP * float(below @ below) * len(above)
+
+
+@cache
+def _band_basis(band: tuple[int, int], sample_rate: int) -> np.ndarray:
+    """Windowed cosines and sines, as columns. The window is so wide that every other bin covers the band."""
     hertz = np.fft.rfftfreq(_POINTS, 1 / sample_rate)
-    below, above = (power[(hertz > low) & (hertz < high)] for low, high in (_BELOW, _ABOVE))
-    return bool(below.size and above.size and above.mean() < _TELEPHONE_DROP * below.mean())
+    hertz = hertz[(hertz > band[0]) & (hertz < band[1])][::2]
+    phases = 2 * np.pi * np.outer(np.arange(_POINTS) / sample_rate, hertz)
+    return (np.hanning(_POINTS)[:, None] * np.hstack([np.cos(phases), np.sin(phases)])).astype(np.float32)
 
 
 def is_too_narrow(blocks: Iterable[np.ndarray], sample_rate: int, highest_frequency: float) -> bool:

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Generator
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,18 +24,13 @@ class Reach(NamedTuple):
 def read_with_libsndfile(file: Window) -> Generator[Block, None, Reach]:
     import soundfile
 
-    class Sequential(soundfile.SoundFile):
-        def seekable(self) -> bool:
-            """Stop soundfile seeking after each read, which fails in a FLAC file of unknown length."""
-            return False
-
     head, cut_short = file.bytes_at(0, 1024), is_cut_short(file)
     file.seek(0)
     try:
-        with file.fastest() as handle, Sequential(handle) as sound:
+        with file.fastest() as handle, _sequential_reader()(handle) as sound:
             promised, count, failed = _promised_samples(sound.format, sound.frames, head), 0, False
-            while not failed:
-                block = np.full((BLOCK_SAMPLES // sound.channels, sound.channels), np.nan, np.float32)
+            while not failed and (wanted := min(BLOCK_SAMPLES // sound.channels, sound.frames - count)) > 0:
+                block = np.full((wanted, sound.channels), np.nan, np.float32)
                 try:
                     block = sound.read(out=block)
                 except soundfile.LibsndfileError:  # keep what was decoded before the damage
@@ -46,6 +42,21 @@ def read_with_libsndfile(file: Window) -> Generator[Block, None, Reach]:
     except soundfile.LibsndfileError as error:
         raise UnknownFormatError(error.error_string) from None
     return Reach(count, promised, not (failed or cut_short or count < promised))
+
+
+@cache
+def _sequential_reader() -> Any:
+    import soundfile
+
+    class Sequential(soundfile.SoundFile):
+        def seekable(self) -> bool:
+            """Stop soundfile seeking after each read, which fails in a FLAC file of unknown length."""
+            return False
+
+        def flush(self) -> None:
+            """Stop it waiting for the disk when it closes a file that it has only read."""
+
+    return Sequential
 
 
 def is_cut_short(file: Window) -> bool:
