@@ -14,14 +14,18 @@ from decoder.graph.metadata import SilenceMode, Tuning, checked_toll
 from decoder.support.errors import GraphcError, check_choice, log
 from decoder.support.files import PathLike
 from graphc.context.narrowing import Independent, narrowed
+from graphc.grammar.english import GENERAL_ENGLISH, is_general_english, source_file
 from graphc.grammar.grammar import Grammar
 from graphc.grammar.load import GRAMMAR_OPTIONS, SlotChoice, load_grammar
 from graphc.grammar.phrases import PHONE_LOOP, is_phone_loop, word_loop
 from graphc.lexicon.lexicon import LexiconSources, Probabilities
 from graphc.lexicon.pronouncer import Pronouncer
+from graphc.lexicon.written import is_english
 from graphc.target import Link, Target
 from graphc.topology.shapes import load_topologies
 from graphc.topology.untied import untied_units
+
+_ENGLISH_SAMPLE = ("whose", "eighth", "quickly", "judgment", "previously")  # to spell, if there is no lexicon
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,11 +114,23 @@ class CompileOptions:
 
     def grammar(self, source: Grammar | PathLike, target: Target | None = None) -> Grammar:
         """Only the phone loop needs a `target`, for its words; without one it is made here."""
+        if target and is_general_english(source):
+            self.refuse_other_language(target)
         if not is_phone_loop(source):
             return load_grammar(source, **{name: getattr(self, name) for name in GRAMMAR_OPTIONS})
         target = target or self.target()
         pauses = {target.pauses.silence, target.pauses.leading, *target.pauses.noises}
         return replace(word_loop([p for p in target.units.phones if p not in pauses]), name=PHONE_LOOP)
+
+    def refuse_other_language(self, target: Target) -> None:
+        """For `en-us`. A foreign lexicon has enough borrowed words to compile it, and to decode nonsense."""
+        pronouncer = self.pronouncer(target)
+        if not (is_english(pronouncer.lexicon) or all(map(pronouncer.lookup, _ENGLISH_SAMPLE))):
+            raise GraphcError(
+                f"{GENERAL_ENGLISH} is an English language model, and this model's lexicon or letters are "
+                "not English; give a grammar or language model in its language, or to use this one anyway, "
+                f"its path: {source_file(GENERAL_ENGLISH)}"
+            )
 
     def warn_of_ignored(self, call: str, names: Iterable[str]) -> None:
         """If any of these options, which `call` has no use for, was given."""

@@ -15,7 +15,8 @@ def command(source: str, output: str, **options: Any) -> None:
     """Compile a grammar or language model into a graph file.
 
     SOURCE is a JSGF or SRGS grammar, an ARPA model, a Sphinx FSG, an OpenFst acceptor, a phrase list
-    (plain or JSON), or the word phone-loop. With --slot NAME=FILE it may be a graph that has that slot.
+    (plain or JSON), en-us for general English, or phone-loop. With --slot NAME=FILE it may be a graph that
+    has that slot.
     """
     from graphc.compile import compile_graph
     from graphc.recognition.sources import as_graph, is_compiled

@@ -65,8 +65,8 @@ def command(
 ) -> int:
     """Recognise speech.
 
-    INPUT is an audio or video file, a folder of them, a Kaldi data folder, a .npy matrix of scores, or - for
-    a pipe.
+    SOURCE is a grammar, a language model, or en-us for general English. INPUT is an audio or video file, a
+    folder of them, a Kaldi data folder, a .npy matrix of scores, or - for a pipe.
     """
     from decoder.recognition.formats import FORMATS, Formatter, in_order
     from decoder.support.suffixes import output_format

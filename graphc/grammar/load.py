@@ -15,6 +15,7 @@ from decoder.support.files import PathLike
 from decoder.support.text import read_bytes
 from graphc.fst.binary import MAGIC
 from graphc.grammar.arpa import read_arpa
+from graphc.grammar.english import source_file
 from graphc.grammar.fsg import fsg_grammar, fsg_span
 from graphc.grammar.grammar import Grammar, Kind
 from graphc.grammar.jsgf import rule_grammar
@@ -61,9 +62,10 @@ def load_grammar(
 ) -> Grammar:
     """Read JSGF, SRGS, an ARPA or Sphinx binary model, an FSG file, an OpenFst acceptor or a list of phrases.
 
-    The source may also be a `pynini.Fst`, or a `Grammar`, which stays as it is. The options are for JSGF
-    and SRGS: the `rules` to activate (by default SRGS's root, or all public rules), further folders to
-    search for imports, and how often embedded recursion may nest a rule in itself (by default it is refused).
+    The source may also be "en-us", the general English trigram; a `pynini.Fst`; or a `Grammar`, which stays
+    as it is. The options are for JSGF and SRGS: the `rules` to activate (by default SRGS's root, or all
+    public rules), further folders to search for imports, and how often embedded recursion may nest a rule in
+    itself (by default it is refused).
 
     `slots` names the rules or class words to leave open. Those that come with a filling are replaced by it.
     """
@@ -82,7 +84,7 @@ def _load(
         _refuse_rules(rules, "fst", None)
         return object_grammar(source)
     if not isinstance(source, Grammar):
-        data = read_bytes(source)
+        data = read_bytes(source_file(source))
         if data.startswith(MAGIC):
             _refuse_rules(rules, "fst", source)
             return file_grammar(source, data)
@@ -192,7 +194,7 @@ def _refuse_rules(rules: Sequence[str], kind: Kind, path: PathLike | None) -> No
 
 def read_ngrams(path: PathLike) -> NgramModel | None:
     """An ARPA model or a Sphinx binary one. None for any other kind of source."""
-    if (data := read_bytes(path)).startswith(MAGIC):
+    if (data := read_bytes(source_file(path))).startswith(MAGIC):
         return None
     if is_sphinx_lm(data):
         return read_sphinx_lm(data, path)

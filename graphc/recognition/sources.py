@@ -7,6 +7,7 @@ from decoder.graph.graph import Graph, load_graph
 from decoder.support.archive import archive_kind
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
+from graphc.grammar.english import is_general_english
 
 if TYPE_CHECKING:
     from graphc.grammar.grammar import Grammar
@@ -19,6 +20,10 @@ def is_compiled(source: object) -> TypeGuard[Graph | PathLike]:
 
 def as_graph(source: "Graph | Grammar | PathLike", **options: Any) -> Graph:
     """`options` are those of `CompileOptions`. A compiled graph allows only `model`, and those of `fill`."""
+    if is_general_english(source):
+        from graphc.recognition.english_graph import english_graph
+
+        return english_graph(**options)
     if not is_compiled(source):
         from graphc.compile import compile_graph
 

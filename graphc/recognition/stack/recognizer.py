@@ -10,6 +10,7 @@ from decoder.recognition.stack_recognizer import HistorySource, TreeRecognizer
 from decoder.search.stack.histories import AskedModel
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
+from graphc.grammar.english import is_general_english
 from graphc.grammar.grammar import Grammar
 from graphc.grammar.load import read_ngrams
 from graphc.grammar.ngram import NgramModel
@@ -64,6 +65,8 @@ def _open(
 ) -> tuple[HistorySource, Grammar]:
     """The model, and a grammar that has its words."""
     source: HistorySource
+    if is_general_english(given):
+        options.refuse_other_language(target)
     if is_fst_object(given):
         given = options.grammar(cast(Grammar, given), target)
     if not isinstance(given, Grammar | str | os.PathLike):
