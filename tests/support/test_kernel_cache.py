@@ -34,12 +34,12 @@ def shifted(_, x):
     "records": "from collections import namedtuple\nPair = namedtuple('Pair', 'left right')",
     "unrelated": "def helper(): return 1",
     "kernels": """
-from decoder.support.kernels import kernel
+from decoder.support.kernels import Intrinsics, kernel
 from toy.callee import callee
 from toy.constants import TABLE
 from toy.derived import STEP
-from toy.native import shifted
 from toy.unrelated import helper
+native = Intrinsics("toy.native")
 @kernel
 def calls(x): return callee(x)
 @kernel
@@ -47,18 +47,21 @@ def reads(x): return x + STEP
 @kernel
 def looks_up(x): return TABLE[x]
 @kernel
-def shifts(x): return shifted(x)
+def shifts(x): return native.shifted(x)
 @kernel
 def picks(pair): return pair.left
 """,
 }
 RUN = """
-import json
+import json, re
 from toy.kernels import *
 from toy.records import Pair
+from decoder.support.kernels.cache import KernelFile
+compiled, write = [], KernelFile.write
+KernelFile.write = lambda file, form: compiled.append(re.split("[.-]", file._name)[1]) or write(file, form)
 given = {calls: 0, reads: 0, looks_up: 0, shifts: 1, picks: Pair(5, 6)}
 values = [int(function(argument)) for function, argument in given.items()]
-print(json.dumps([values, [function.__name__ for function in given if function.stats.cache_misses]]))
+print(json.dumps([values, compiled]))
 """
 ALL = ["calls", "reads", "looks_up", "shifts", "picks"]
 FIRST = [100, 1, 10, 8, 5]
@@ -95,7 +98,7 @@ def test_a_change_in_any_file_that_a_kernel_reaches_compiles_it_again_and_no_oth
     edit(toy / "deep.py", "100", "200")
     edit(toy / "constants.py", "BASE = 1", "BASE = 2")
     edit(toy / "unrelated.py", "1", "2")
-    assert run(toy) == ([200, 2, 10, 8, 5], ["calls", "reads"], "")
+    assert run(toy) == ([200, 2, 10, 8, 5], ["calls", "reads", "shifts"], "")
     assert len(list(toy.glob("__pycache__/kernels.calls-*"))) == 1
 
     edit(toy / "constants.py", "[10])\nSHIFT = 3", "[20])\nSHIFT = 4")

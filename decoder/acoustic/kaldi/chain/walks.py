@@ -7,14 +7,13 @@ exactly one arc that is not a self-loop; all other arcs are passed over like eps
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64
 
 from decoder.acoustic.kaldi.chain.openfst import ARC_CELLS, INPUT, OUTPUT, TARGET, Arcs
 from decoder.acoustic.kaldi.phones import Inventory
 from decoder.acoustic.kaldi.transitions import TransitionModel
 from decoder.acoustic.units import PAUSE, Position
 from decoder.support.errors import GraphcError
-from decoder.support.kernels import inline, kernel
+from decoder.support.kernels import inline, int64, kernel
 
 _LONGEST_WORD = 200
 _STEPS_AN_ARC, _SPARE_STEPS = 100, 100_000  # a real graph takes a few; only a forged one goes on and on
