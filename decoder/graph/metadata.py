@@ -17,6 +17,7 @@ _RANGES = {
     "word_penalty": (-1e3, 1e3),
     "silence_probability": (0, math.nextafter(1, 0)),
     "noise_probability": (0, 1),
+    "look_ahead": (0, 100),
     "beam": (1e-6, 1e29),
 }
 
@@ -33,6 +34,7 @@ class Tuning:
     transition_scale: float = 1.0
     beam: float = 100.0
     frame_rate: float = 100.0
+    look_ahead: float = 0.0  # as in `Pruning`; it suits scores that change slowly from frame to frame
 
     def __post_init__(self) -> None:
         check_choice("silence", self.silence, get_args(SilenceMode))

@@ -54,7 +54,8 @@ class DecodeOptions:
         return bool(self.confidence or self.lattice or self.rescore or self.nbest or self.least_fit)
 
     def pruning(self, graph: Graph) -> Pruning:
-        return Pruning(self.beam or graph.metadata.tuning.beam, self.max_active)
+        tuning = graph.metadata.tuning
+        return Pruning(self.beam or tuning.beam, self.max_active, look_ahead=tuning.look_ahead)
 
     def lattice_beam_for(self, graph: Graph) -> float:
         default = _RICH_LATTICE_BEAM if self.nbest or self.rescore else _LATTICE_BEAM

@@ -1,6 +1,6 @@
 """What a search is asked for, and what it returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -30,13 +30,15 @@ class Pruning:
     beam: float = 100.0  # in natural-log units, behind the best token
     max_active: int = 4000  # narrows the beam while more tokens than this are inside it
     min_active: int = 200  # widens it while fewer are
+    look_ahead: float = 0.0  # tokens are ranked as if their last score were to hold for this many more frames
 
     def __post_init__(self) -> None:
         if not self.beam > 0 or self.max_active < 1 or self.min_active < 0:
             raise GraphcError(f"the beam and the number of active tokens must be positive, not {self}")
 
     def widened(self, factor: float) -> "Pruning":
-        return Pruning(self.beam * factor, int(self.max_active * factor**2), int(self.min_active * factor**2))
+        most, fewest = int(self.max_active * factor**2), int(self.min_active * factor**2)
+        return replace(self, beam=self.beam * factor, max_active=most, min_active=fewest)
 
 
 NO_PRUNING = Pruning(np.inf, 2**31 - 1, 2**31 - 1)

@@ -17,8 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-LANES = 16
-WORD_BITS = 64
+from decoder.support.lanes import LANES, WORD_BITS, aligned_zeros  # noqa: F401
 
 _INT = ir.IntType(32)
 _ROW = ir.VectorType(ir.FloatType(), LANES)
@@ -36,14 +35,6 @@ class Stack(types.Type):
 class _StackModel(models.PrimitiveModel):
     def __init__(self, manager: Any, stack: Stack) -> None:
         super().__init__(manager, stack, ir.ArrayType(_ROW, stack.rows))
-
-
-def aligned_zeros(*shape: int) -> np.ndarray:
-    """A float32 array on a row boundary, so that no load straddles two cache lines."""
-    size = math.prod(shape)
-    memory = np.zeros(size + LANES, np.float32)
-    start = -memory.ctypes.data // memory.itemsize % LANES
-    return memory[start : start + size].reshape(shape)
 
 
 # Steps that write IR for one row.

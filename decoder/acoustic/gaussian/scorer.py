@@ -17,9 +17,8 @@ from decoder.acoustic.gaussian.scorer_kernel import (
     Tiles,
     score_blocks,
 )
-from decoder.support import simd
 from decoder.support.errors import GraphcError
-from decoder.support.simd import LANES
+from decoder.support.lanes import LANES, aligned_zeros
 
 DEFAULT_BEAM = 3.0  # wider is slower, and was no more accurate on the training speech
 MAX_BEAM = 80.0  # float32 holds no smaller ratio of densities
@@ -141,7 +140,7 @@ def _tiles(
     slots = np.repeat(first[:-1] * width, counts) + _ranks(counts)
     tiled_columns = np.zeros((first[-1], width), np.uint32)
     tiled_columns.flat[slots] = columns
-    tiled_weights = simd.aligned_zeros(first[-1], *weights.shape[1:], width)
+    tiled_weights = aligned_zeros(first[-1], *weights.shape[1:], width)
     tiled_weights[:] = weights[pdfs[tiled_columns]].transpose(0, 2, 3, 1)
     return Tiles(tiled_weights, tiled_columns, np.bincount(slots // width), first)
 
@@ -154,6 +153,6 @@ def _ranks(counts: np.ndarray) -> np.ndarray:
 def _in_blocks(features: np.ndarray) -> np.ndarray:
     """[blocks, dimension, LANES]. The last frame fills the last block: it wakes no further Gaussians."""
     frames = np.arange(-(-len(features) // LANES) * LANES).reshape(-1, LANES)
-    blocks = simd.aligned_zeros(len(frames), features.shape[1], LANES)
+    blocks = aligned_zeros(len(frames), features.shape[1], LANES)
     blocks[:] = features.take(frames, axis=0, mode="clip").transpose(0, 2, 1)
     return blocks

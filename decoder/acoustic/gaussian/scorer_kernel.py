@@ -15,9 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.support import simd
 from decoder.support.kernels import inline, kernel
-from decoder.support.simd import LANES, WORD_BITS
+from decoder.support.lanes import LANES, WORD_BITS, aligned_zeros, simd
 
 GROUP = 4  # Gaussians evaluated together
 NARROW = 8  # pdfs in a narrow tile
@@ -61,12 +60,12 @@ class Scratch(NamedTuple):
         _, streams, gaussians = codebooks.constants.shape
         room = gaussians + WORD_BITS  # `kept_in` is read a whole word at a time
         return cls(
-            densities=simd.aligned_zeros(streams, room, LANES),
+            densities=aligned_zeros(streams, room, LANES),
             survivors=np.zeros((streams, room), np.uint32),
             kept_in=np.zeros((streams, room), np.uint16),
             counts=np.zeros(streams, np.int64),
-            best_costs=simd.aligned_zeros(LANES),
-            finished=simd.aligned_zeros(max(WIDE, NARROW * LANES)),
+            best_costs=aligned_zeros(LANES),
+            finished=aligned_zeros(max(WIDE, NARROW * LANES)),
         )
 
 

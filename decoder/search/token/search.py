@@ -13,6 +13,7 @@ from decoder.search.token.steps import (
     ENTRY,
     MOVE,
     NOTHING,
+    SOURCE,
     STATUS,
     TOKEN,
     VACANT,
@@ -40,12 +41,13 @@ class TokenSearch:
         self._work = Workspace(
             status=np.zeros(1, STATUS),
             tokens=np.empty(room, TOKEN),
+            outlooks=np.empty(room, np.float32),
             slots=np.full(room, VACANT),
             moves=np.empty(graph.num_arcs + 1, MOVE),
             stay_costs=np.empty(room, np.float32),
             chosen=np.empty(room, np.uint32),
             run_owners=np.zeros(graph.num_arcs + 1, np.uint32),
-            run_shifts=np.empty(room, np.int32),
+            sources=np.empty(room, SOURCE),
             histogram=np.empty(BINS, np.int32),
             table=np.empty(room + 2 * _ENTRIES_BETWEEN_COLLECTIONS, ENTRY),
         )
@@ -58,10 +60,11 @@ class TokenSearch:
         self._work.status.fill(0)
         status, pruning, most = self._status, self.pruning, self.graph.num_states
         status["beam"], status["detail"] = np.clip(pruning.beam, 1e-6, LARGEST_COST), self.detail
+        status["look_ahead"] = pruning.look_ahead
         status["max_active"] = min(pruning.max_active, most + 1)
         status["min_active"] = min(pruning.min_active, pruning.max_active, most)
         status["num_tokens"] = status["num_entries"] = 1
-        self._work.tokens[0] = (0, 0.0, 0, NOTHING)
+        self._work.tokens[0], self._work.outlooks[0] = (0, 0.0, 0, NOTHING), 0.0
         self._collect_at = _ENTRIES_BETWEEN_COLLECTIONS
 
     @property
@@ -100,15 +103,21 @@ class TokenSearch:
     def _closure(self) -> Iterator[np.ndarray]:
         """All tokens, after epsilon arcs. The search is then put back, so asking never changes a result."""
         self._make_room()
-        work = self._work
-        status, tokens = work.status.copy(), work.tokens[: self._status["num_tokens"]].copy()
-        moves = work.moves[: self._status["num_moves"]].copy()
+        work, count = self._work, self._status["num_tokens"]
+        in_use = (
+            work.status,
+            work.tokens[:count],
+            work.outlooks[:count],
+            work.moves[: self._status["num_moves"]],
+        )
+        saved = [array.tobytes() for array in in_use]
         try:
             _close(self.graph.states, self.graph.arcs, work)
             yield work.tokens[: self._status["num_tokens"]]
         finally:
             self._vacate()  # pruning, which comes next, fills the slots again
-            work.status[:], work.tokens[: len(tokens)], work.moves[: len(moves)] = status, tokens, moves
+            for array, contents in zip(in_use, saved, strict=True):
+                array.view(np.uint8).data[:] = contents  # numpy would copy records field by field
 
     def _vacate(self) -> None:
         self._work.slots[self._work.tokens["state"][: self._status["num_tokens"]]] = VACANT

@@ -126,6 +126,7 @@ def _begin_sentence(work: Workspace, cost: float32) -> None:
     status = work.status[0]
     token = work.tokens[status.num_emitting]
     token.state, token.cost, token.history, token.output = 0, cost, 0, NOTHING
+    work.outlooks[status.num_emitting] = cost
     work.slots[0], status.num_tokens = status.num_emitting, status.num_emitting + 1
 
 
