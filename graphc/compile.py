@@ -1,4 +1,4 @@
-"""The recipe: HCLG = loops(min(H ∘ C ∘ min(det(L ∘ G))))."""
+"""The recipe: HCLG = loops(min(H ∘ min(C ∘ min(det(L ∘ G)))))."""
 
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -11,9 +11,10 @@ from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 from graphc.context.expand import expand_context
 from graphc.context.foresight import refuse_runaway
-from graphc.fst.algebra import compose, determinize, minimize
 from graphc.fst.arrays import ArrayFst
-from graphc.fst.optimize import merge_equivalent_states
+from graphc.fst.compose import compose
+from graphc.fst.determinize import determinize
+from graphc.fst.optimize import merge_equivalent_states, merge_hmm_states
 from graphc.grammar.grammar import Grammar
 from graphc.grammar.load import load_filling, named_slots
 from graphc.grammar.slots import with_few_returns
@@ -25,7 +26,7 @@ from graphc.slots.fill import fill
 from graphc.slots.host import open_graph
 from graphc.slots.settings import recorded, remember
 from graphc.target import Target, grammar_fst
-from graphc.topology.expand import expand_hmms
+from graphc.topology.expand import expand_hmms, tie_units
 from graphc.topology.hmms import choose_hmms
 
 Machine = TypeVar("Machine", bound=Any)  # anything that has num_states and num_arcs
@@ -71,24 +72,25 @@ def build_graph(
     slots = [grammar.acceptor.word_ids.get(word, 0) for word in grammar.slots.values()]
     L = stage("L", lexicon_fst(pronunciations, G, target, slots))
     refuse_if_huge(grammar, pronunciations)
-    composed = stage("L o G", compose(L, G))
-    if not composed.num_states:
+    LG = stage("L o G", compose(L, G))
+    del L, G
+    if not LG.num_states:
         raise GraphcError(f"{grammar.name} has no sentence that can be spoken with this lexicon")
-    composed = stage("det(LG)", determinize(composed))
-    LG = stage("min(LG)", minimize(composed).arrays())
-    del composed
+    LG = stage("det(LG)", determinize(LG))
+    LG = stage("min(LG)", merge_equivalent_states(LG))
     if slots:  # the same steps follow, around holes
         return stage(
             "HCLG", open_graph(LG, grammar, target, has_habits(pronunciations), settings or {}, stage.sizes)
         )
 
     CLG, phones = expand_context(LG, target.units, grammar.title)
+    del LG
     hmms = choose_hmms(phones, target.units)
-    stage("CLG", CLG)
+    CLG = stage("CLG", tie_units(CLG, hmms))
 
     HCLG = stage("det(HCLG)", expand_hmms(CLG, hmms))
-    del LG, CLG
-    HCLG = stage("min(HCLG)", merge_equivalent_states(HCLG))
+    del CLG
+    HCLG = stage("min(HCLG)", merge_hmm_states(HCLG))
     HCLG = target.linked(HCLG)
 
     fields = target.graph_fields(grammar, phones, hmms.labels, stage.sizes)

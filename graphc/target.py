@@ -61,7 +61,7 @@ class Target:
 
     def linked(self, HCLG: ArrayFst) -> ArrayFst:
         """With as few non-emitting states as `link` asks for."""
-        from graphc.fst.optimize import link_directly
+        from graphc.fst.linking import link_directly
 
         return HCLG if self.link == "null" else link_directly(HCLG, _EXTRA_ARCS[self.link])
 

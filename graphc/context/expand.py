@@ -9,13 +9,13 @@ Disambiguation symbols have done their work by now, and become epsilons.
 from dataclasses import dataclass
 
 import numpy as np
-from numba import int64
 
 from decoder.acoustic.units import PAUSE, Position, Side, Units
 from decoder.graph.graph import FST_ARC
 from decoder.support.errors import GraphcError
 from decoder.support.kernels import inline, kernel
 from graphc.fst.arrays import ArrayFst, make_arcs
+from graphc.fst.numbering import Numbering, doubled, enlarged, lacks_room, new_numbering, number_of, set_arc
 from graphc.lexicon.alphabet import Alphabet, phone_of, position_of, symbol
 
 EDGE = 0  # the symbol before the first phone, and after the last
@@ -23,10 +23,7 @@ EDGE = 0  # the symbol before the first phone, and after the last
 # Context makes a language model's LG about three times larger. Far more than that is a runaway.
 MOST_GROWTH, SPARE_ARCS = 20, 20_000_000
 _FINISHED = -1  # in place of a state of LG, once the last unit is out
-_NO_UNIT = (-1, -1, -1)
 _NO_INLETS = np.empty((0, 3), np.int64)
-
-Triple = tuple[int, int, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,18 +139,21 @@ def _one_phone_late(
     waits = (
         _label_may_follow(lg, len(as_left)) if units.context == "biphone" else np.ones(lg.num_states, bool)
     )
-    waits |= (np.diff(lg.first_arc) == 0) & (lg.final_cost == np.inf)  # the next piece carries on from here
+    breaks_off = (np.diff(lg.first_arc) == 0) & (
+        lg.final_cost == np.inf
+    )  # the next piece carries on from here
     most_arcs = arc_limit(lg.num_arcs)
     starts = np.vstack([np.array([lg.start, as_left[EDGE], opening_symbol(units)], np.int64), inlets])
-    first_arc, arcs, end, triples, outlets = _expand(
-        lg.first_arc, lg.arcs, lg.final_cost, waits, starts, as_left, minding, most_arcs
+    first_arc, arcs, states, triples = _expand(
+        *(lg.first_arc, lg.arcs, lg.final_cost, waits | breaks_off, starts, as_left, minding, most_arcs),
+        *(new_numbering(), new_numbering()),
     )
     if len(arcs) > most_arcs:
         raise too_many_arcs(units, title, most_arcs)
-    final_cost = np.full(len(first_arc) - 1, np.inf, np.float32)
-    if end:
-        final_cost[end] = 0
-    return ArrayFst(0, first_arc, arcs, final_cost), triples, outlets
+    is_end = states[:, 0] == _FINISHED
+    outlets = np.flatnonzero(breaks_off[states[:, 0]] & ~is_end)
+    clg = ArrayFst(0, first_arc, arcs, np.where(is_end, np.float32(0), np.float32(np.inf)))
+    return clg, triples.astype(np.int64), np.column_stack([states[outlets], outlets])
 
 
 def _label_may_follow(lg: ArrayFst, num_symbols: int) -> np.ndarray:
@@ -216,77 +216,59 @@ def _expand(
     as_left: np.ndarray,
     minds_left: np.ndarray,
     most_arcs: int,
-) -> tuple[np.ndarray, np.ndarray, int, np.ndarray, np.ndarray]:
+    states: Numbering,
+    labels: Numbering,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Breadth-first search. A state of CLG is a state of LG, a pending symbol, and the class left of that.
 
     The pending phone comes out at once in a state of LG where `waits` is false, and then none is pending.
-    Returns CLG's `first_arc`, its arcs, its one final state or else 0, the (left, centre, right) of each
-    label, and the outlets.
+    Returns CLG's `first_arc`, its arcs, the (state of LG, left, pending) of each state, and the
+    (left, centre, right) of each label from 1.
     """
-    outside, first_disambiguator = int64(as_left[EDGE]), len(as_left)
-    end = (_FINISHED, outside, EDGE)
-    queue = [(start[0], start[1], start[2]) for start in starts]
-    state_of = {queue[0]: 0}
-    for number, start in enumerate(queue):
-        state_of[start] = number
-    label_of, outlets = {_NO_UNIT: 0}, [(*_NO_UNIT, 0)]
-    first_arc, arcs, count = [0], np.empty(2 * len(lg_arcs) + 1, FST_ARC), 0
-
-    for lg_state, left, pending in queue:
+    outside, first_disambiguator = as_left[EDGE], len(as_left)
+    while lacks_room(states, len(starts)):
+        states = enlarged(states)
+    for start in starts:
+        number_of(states, start[0], start[1], start[2])
+    first_arc, arcs = np.zeros(64, np.int32), np.empty(4 * len(lg_arcs) + 1, FST_ARC)
+    state = count = 0
+    while state < states.size[0] and count <= most_arcs:
+        lg_state, left, pending = states.triples[state, 0], states.triples[state, 1], states.triples[state, 2]
         leaving = lg_arcs[lg_first_arc[lg_state] : lg_first_arc[lg_state + 1]]  # none if it is _FINISHED
+        while lacks_room(states, len(leaving) + 1):
+            states = enlarged(states)
+        while lacks_room(labels, len(leaving) + 1):
+            labels = enlarged(labels)
         while count + len(leaving) >= len(arcs):
-            arcs = _doubled(arcs)
-        last = left if pending == EDGE else int64(as_left[pending])
+            arcs = doubled(arcs)
+        if state + 2 > len(first_arc):
+            first_arc = doubled(first_arc)
+
+        last = left if pending == EDGE else as_left[pending]
         if pending != EDGE and not waits[lg_state]:
-            label = _label(label_of, left, pending, EDGE)
-            _set(arcs[count], label, 0, 0, _state(state_of, queue, (lg_state, last, EDGE)))
+            label = _label(labels, left, pending, EDGE)
+            set_arc(arcs[count], label, 0, 0, number_of(states, lg_state, last, EDGE))
             count += 1
         elif lg_state != _FINISHED:
             for arc in leaving:
-                heard, following = int64(arc.input), int64(arc.target)
+                heard = arc.input
                 if heard >= first_disambiguator:  # no phone, so the same one stays pending
-                    label, target = 0, (following, left, pending)
+                    label, target = 0, number_of(states, arc.target, left, pending)
                 else:  # the pending phone now has its right neighbour, which is pending in its turn
-                    label = _label(label_of, left, pending, heard)
-                    target = (following, last if minds_left[heard] else outside, heard)
-                _set(arcs[count], label, arc.output, arc.cost, _state(state_of, queue, target))
+                    label = _label(labels, left, pending, heard)
+                    target = number_of(states, arc.target, last if minds_left[heard] else outside, heard)
+                set_arc(arcs[count], label, arc.output, arc.cost, target)
                 count += 1
             if lg_final_cost[lg_state] < np.inf:  # the last phone's right neighbour is the edge
-                label = _label(label_of, left, pending, EDGE)
-                _set(arcs[count], label, 0, lg_final_cost[lg_state], _state(state_of, queue, end))
+                label, end = _label(labels, left, pending, EDGE), number_of(states, _FINISHED, outside, EDGE)
+                set_arc(arcs[count], label, 0, lg_final_cost[lg_state], end)
                 count += 1
-            elif not len(leaving):
-                outlets.append((lg_state, left, pending, len(first_arc) - 1))
-        first_arc.append(count)
-        if count > most_arcs:
-            break
-    triples = np.array(list(label_of.keys()))[1:]
-    return np.array(first_arc, np.int32), arcs[:count], state_of.get(end, 0), triples, np.array(outlets)[1:]
-
-
-@kernel
-def _label(label_of: dict[Triple, int], left: int, centre: int, right: int) -> int:
-    """Units are numbered as they are met. Before the first phone there is none, so that is epsilon."""
-    return 0 if centre == EDGE else label_of.setdefault((left, centre, right), len(label_of))
-
-
-@kernel
-def _state(state_of: dict[Triple, int], queue: list[Triple], state: Triple) -> int:
-    """States are numbered as they are met, and then join the queue."""
-    number = state_of.setdefault(state, len(queue))
-    if number == len(queue):
-        queue.append(state)
-    return number
+        state += 1
+        first_arc[state] = count
+    return first_arc[: state + 1], arcs[:count], states.triples[:state], labels.triples[: labels.size[0]]
 
 
 @inline
-def _set(arc: np.record, label: int, word: int, cost: float, target: int) -> None:
-    arc.input, arc.output, arc.cost, arc.target = label, word, cost, target
-
-
-@kernel
-def _doubled(arcs: np.ndarray) -> np.ndarray:
-    larger = np.empty(2 * len(arcs), FST_ARC)
-    for a in range(len(arcs)):
-        larger[a] = arcs[a]
-    return larger
+def _label(labels: Numbering, left: int, centre: int, right: int) -> int:
+    """Units are numbered as they are met. Before the first phone there is none, so that is epsilon."""
+    return 0 if centre == EDGE else 1 + number_of(labels, left, centre, right)

@@ -37,7 +37,7 @@ class ArrayFst:
         """With every cost multiplied by `factor`, and rounded."""
         costs = np.append(self.arcs["cost"], self.final_cost[self.final_cost != np.inf])
         largest = float(np.abs(costs).max(initial=0))
-        if not largest * factor < _LARGEST_COST:  # OpenFst would never end
+        if not largest * factor < _LARGEST_COST:  # determinizing might never end
             raise GraphcError(
                 f"a cost of {largest:g} is absurd; check the weights of the grammar and lexicon"
             )
@@ -51,7 +51,8 @@ class ArrayFst:
     ) -> "ArrayFst":
         """Group arcs, given in any order, by the state they leave."""
         first_arc = first_arcs(np.bincount(sources, minlength=len(final_cost)))
-        return cls(start, first_arc, arcs[np.argsort(sources, kind="stable")], final_cost.astype(np.float32))
+        order = np.argsort(sources, kind="stable")
+        return cls(start, first_arc, arcs.take(order), final_cost.astype(np.float32))
 
 
 def make_arcs(inputs: np.ndarray, outputs: np.ndarray, costs: np.ndarray, targets: np.ndarray) -> np.ndarray:

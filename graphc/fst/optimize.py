@@ -1,37 +1,83 @@
-"""Making HCLG smaller and faster to search, without changing what any path costs or writes."""
+"""Making a transducer smaller, without changing what any path costs or writes."""
 
 import numpy as np
 
-from decoder.graph.graph import BOUNDARY_BITS, FST_ARC
-from decoder.graph.word_graph import first_arcs
+from decoder.graph.graph import FST_ARC
 from decoder.support.kernels import inline, kernel
 from graphc.fst.arrays import COST_STEP, ArrayFst
+from graphc.fst.numbering import int64, mixed
 
-# Contexts reach one phone each way, so after this many sweeps almost no equivalent states are left.
-_SWEEPS = 4
+_DROPPED = -1
+_MOST_SWEEPS = 8
+_WORTH_ANOTHER_SWEEP = 0.001  # the share of the states that the last one merged
 
 
-def merge_equivalent_states(fst: ArrayFst) -> ArrayFst:
-    """Merge states that emit the same label and have the same future. State 0 stays the start."""
-    label = np.zeros(fst.num_states, np.int32)
-    label[fst.arcs["target"]] = fst.arcs["input"]
-    stand_in = np.arange(fst.num_states, dtype=np.int32)
-    table = np.empty(1 << (fst.num_states * 3 // 2).bit_length(), np.int32)
-    for _ in range(_SWEEPS):
-        table.fill(-1)
-        if not _sweep(fst.first_arc, fst.arcs, fst.final_cost, label, stand_in, table):
-            break
-    del table, label
-    while not np.array_equal(stand_in, further := stand_in[stand_in]):
-        stand_in = further
-    kept = stand_in == np.arange(fst.num_states, dtype=np.int32)
-    counts = np.diff(fst.first_arc)
-    arcs = fst.arcs[np.repeat(kept, counts)]
-    arcs["target"] = (np.cumsum(kept, dtype=np.int32) - 1)[stand_in][arcs["target"]]
-    return ArrayFst(0, first_arcs(counts[kept]), arcs, fst.final_cost[kept])
+def connect(fst: ArrayFst) -> ArrayFst:
+    """Without the states from which no final state can be reached. The start must reach them all."""
+    return _with_stand_ins(fst, _living(fst.first_arc, fst.arcs, fst.final_cost))
 
 
 @kernel
+def _living(first_arc: np.ndarray, arcs: np.ndarray, final_cost: np.ndarray) -> np.ndarray:
+    """Each state's own number, or else `_DROPPED`. The arcs into a state are kept as a linked list."""
+    stand_in, last_into = np.full(len(final_cost), _DROPPED, np.int32), np.full(len(final_cost), -1, np.int32)
+    source, previous = np.empty(len(arcs), np.int32), np.empty(len(arcs), np.int32)
+    stack, height = np.empty(len(final_cost), np.int32), 0
+    for state in range(len(final_cost)):
+        for a in range(first_arc[state], first_arc[state + 1]):
+            source[a], previous[a] = state, last_into[arcs[a].target]
+            last_into[arcs[a].target] = a
+        if final_cost[state] < np.inf:
+            stand_in[state] = stack[height] = state
+            height += 1
+    while height:
+        height -= 1
+        a = last_into[stack[height]]
+        while a >= 0:
+            if stand_in[source[a]] == _DROPPED:
+                stand_in[source[a]] = stack[height] = source[a]
+                height += 1
+            a = previous[a]
+    return stand_in
+
+
+def merge_equivalent_states(fst: ArrayFst) -> ArrayFst:
+    """Merge states that have the same arcs in the same order. State 0 stays the start.
+
+    It is minimization in which neither costs nor words move, except that two equal cycles stay apart.
+    """
+    return _merged(fst, np.zeros(fst.num_states, np.int32), _MOST_SWEEPS)
+
+
+def merge_hmm_states(HCLG: ArrayFst) -> ArrayFst:
+    """The same, for states that are also entered by the same input, and so can share a self-loop.
+
+    If the states of CLG were merged, then one sweep finds nearly all.
+    """
+    return _merged(HCLG, _entering_inputs(HCLG.arcs, HCLG.num_states), 1)
+
+
+@kernel
+def _entering_inputs(arcs: np.ndarray, num_states: int) -> np.ndarray:
+    label = np.zeros(num_states, np.int32)
+    for arc in arcs:
+        label[arc.target] = arc.input
+    return label
+
+
+def _merged(fst: ArrayFst, label: np.ndarray, most_sweeps: int) -> ArrayFst:
+    stand_in = np.arange(fst.num_states, dtype=np.int32)
+    table = np.empty(1 << (fst.num_states * 5 // 4).bit_length(), np.int32)
+    for _ in range(most_sweeps):
+        table.fill(0)
+        merged = _sweep(fst.first_arc, fst.arcs, fst.final_cost, label, stand_in, table)
+        if merged <= _WORTH_ANOTHER_SWEEP * fst.num_states:
+            break
+    del table, label
+    return _with_stand_ins(fst, stand_in)
+
+
+@kernel(allocates=False)
 def _sweep(
     first_arc: np.ndarray,
     arcs: np.ndarray,
@@ -40,24 +86,33 @@ def _sweep(
     stand_in: np.ndarray,
     table: np.ndarray,
 ) -> int:
-    """Hash the states, last first, so that a unit's chain folds up in one sweep. Counts the merges."""
+    """Hash the states, last first, so that a chain folds up in one sweep. Counts the merges.
+
+    A state's stand-in is itself or a later state. The `table` holds a state in its low bits, and above them
+    more of that state's hash code, so that few unequal states are ever compared.
+    """
     merged, mask = 0, len(table) - 1
     for state in range(len(label) - 1, 0, -1):
         if stand_in[state] != state:
+            stand_in[state] = stand_in[stand_in[state]]
             continue
-        code = np.int64(label[state])
+        code = int64(label[state])
         for a in range(first_arc[state], first_arc[state + 1]):
-            arcs[a].target = stand_in[arcs[a].target]
-            code = (
-                code * 1000003 + arcs[a].target * 8191 + arcs[a].output * 127 + int(arcs[a].cost / COST_STEP)
-            )
-        slot = (code * 0x1E3779B97F4A7C15 >> 32) & mask
-        while table[slot] >= 0 and not _equivalent(first_arc, arcs, final_cost, label, state, table[slot]):
+            arc = arcs[a]
+            arc.target = stand_in[arc.target]
+            code = mixed(mixed(code, arc.input), (int64(arc.target) << 20) + arc.output)
+            code += int(arc.cost / COST_STEP)
+        code = mixed(code, 0)
+        slot, tag = code & mask, code & ~mask
+        while table[slot] and not (
+            table[slot] & ~mask == tag
+            and _equivalent(first_arc, arcs, final_cost, label, state, table[slot] & mask)
+        ):
             slot = (slot + 1) & mask
-        if table[slot] < 0:
-            table[slot] = state
-        stand_in[state] = table[slot]
-        merged += table[slot] != state
+        if not table[slot]:
+            table[slot] = tag | state
+        stand_in[state] = table[slot] & mask
+        merged += stand_in[state] != state
     return merged
 
 
@@ -65,74 +120,56 @@ def _sweep(
 def _equivalent(
     first_arc: np.ndarray, arcs: np.ndarray, final_cost: np.ndarray, label: np.ndarray, state: int, other: int
 ) -> bool:
-    if label[state] != label[other] or final_cost[state] != final_cost[other]:
-        return False
     count = first_arc[state + 1] - first_arc[state]
     same = count == first_arc[other + 1] - first_arc[other]
+    same &= (label[state] == label[other]) & (final_cost[state] == final_cost[other])
     for offset in range(count if same else 0):
         one, two = arcs[first_arc[state] + offset], arcs[first_arc[other] + offset]
-        same &= (one.target == two.target) & (one.output == two.output) & (one.cost == two.cost)
+        same &= (one.input == two.input) & (one.output == two.output)
+        same &= (one.cost == two.cost) & (one.target == two.target)
     return same
 
 
-def link_directly(fst: ArrayFst, most_extra_arcs: float) -> ArrayFst:
-    """Lead arcs past non-emitting states, each time that adds no more than `most_extra_arcs`.
-
-    A state stays if it is final, or if two words would land on one arc. Those passed are left unreachable.
-    """
-    passed = _states_to_pass(fst.first_arc, fst.arcs, fst.final_cost, most_extra_arcs)
-    counts = np.zeros(fst.num_states, np.int32)
-    _relink(fst.first_arc, fst.arcs, passed, counts, np.empty(0, FST_ARC))
-    first_arc = first_arcs(counts)
-    arcs = np.empty(first_arc[-1], FST_ARC)
-    _relink(fst.first_arc, fst.arcs, passed, counts, arcs)
-    return ArrayFst(0, first_arc, arcs, fst.final_cost)
+def _with_stand_ins(fst: ArrayFst, stand_in: np.ndarray) -> ArrayFst:
+    """Keep the states that stand in for themselves. Arcs go to their targets' stand-ins, or are dropped."""
+    num_states, most_arcs = _count_kept(fst.first_arc, stand_in)
+    if num_states == fst.num_states:
+        return fst
+    first_arc, final_cost = np.zeros(num_states + 1, np.int32), np.empty(num_states, np.float32)
+    arcs = np.empty(most_arcs, FST_ARC)
+    _copy_kept(fst.first_arc, fst.arcs, fst.final_cost, stand_in, first_arc, arcs, final_cost)
+    return ArrayFst(0, first_arc, arcs[: first_arc[-1]], final_cost)
 
 
-@kernel
-def _states_to_pass(
-    first_arc: np.ndarray, arcs: np.ndarray, final_cost: np.ndarray, most_extra_arcs: float
-) -> np.ndarray:
-    """No two neighbours are chosen, so that each new arc is made of just two old ones."""
-    entering = np.zeros(len(final_cost), np.int32)
-    word_enters = np.zeros(len(final_cost), np.bool_)
-    for arc in arcs:
-        if arc.input == 0:
-            entering[arc.target] += 1
-            word_enters[arc.target] |= arc.output >> BOUNDARY_BITS != 0
-    passed, pinned = np.zeros(len(final_cost), np.bool_), np.zeros(len(final_cost), np.bool_)
-    for state in range(1, len(final_cost)):
-        leaving = range(first_arc[state], first_arc[state + 1])
-        extra = entering[state] * len(leaving) - entering[state] - len(leaving)
-        passable = entering[state] > 0 and extra <= most_extra_arcs and final_cost[state] == np.inf
-        for a in leaving:
-            clash = word_enters[state] and arcs[a].output >> BOUNDARY_BITS != 0
-            passable &= not (clash or passed[arcs[a].target])
-        if passable and not pinned[state]:
-            passed[state] = True
-            for a in leaving:
-                pinned[arcs[a].target] = True
-    return passed
+@kernel(allocates=False)
+def _count_kept(first_arc: np.ndarray, stand_in: np.ndarray) -> tuple[int, int]:
+    num_states = num_arcs = 0
+    for state in range(len(stand_in)):
+        num_states += stand_in[state] == state
+        num_arcs += (stand_in[state] == state) * (first_arc[state + 1] - first_arc[state])
+    return num_states, num_arcs
 
 
 @kernel
-def _relink(
-    first_arc: np.ndarray, arcs: np.ndarray, passed: np.ndarray, counts: np.ndarray, linked: np.ndarray
+def _copy_kept(
+    old_first_arc: np.ndarray,
+    old_arcs: np.ndarray,
+    old_final_cost: np.ndarray,
+    stand_in: np.ndarray,
+    first_arc: np.ndarray,
+    arcs: np.ndarray,
+    final_cost: np.ndarray,
 ) -> None:
-    """Count each state's new arcs, and write them if `linked` has room."""
-    total = 0
-    for state in range(len(passed)):
-        before = total
-        for a in range(first_arc[state], first_arc[state if passed[state] else state + 1]):
-            arc = arcs[a]
-            through = passed[arc.target]
-            for onward in (
-                range(first_arc[arc.target], first_arc[arc.target + 1]) if through else range(a, a + 1)
-            ):
-                if len(linked):
-                    linked[total] = arcs[onward]
-                    if through:
-                        linked[total].cost += arc.cost
-                        linked[total].output |= arc.output
-                total += 1
-        counts[state] = total - before
+    number, kept = np.empty(len(stand_in), np.int32), len(final_cost)
+    for state in range(len(stand_in) - 1, -1, -1):
+        kept -= stand_in[state] == state
+        number[state] = kept
+        number[state] = _DROPPED if stand_in[state] == _DROPPED else number[stand_in[state]]
+    count = 0
+    for state in range(len(stand_in)):
+        if stand_in[state] == state:
+            for a in range(old_first_arc[state], old_first_arc[state + 1]):
+                arcs[count] = old_arcs[a]
+                arcs[count].target = number[old_arcs[a].target]
+                count += arcs[count].target != _DROPPED
+            first_arc[number[state] + 1], final_cost[number[state]] = count, old_final_cost[state]

@@ -12,9 +12,8 @@ import numpy as np
 
 from decoder.graph.word_graph import EPSILON, WordGraph, has_cycle
 from decoder.support.errors import GraphcError, Location
-from graphc.fst.algebra import minimize
-from graphc.fst.arrays import ArrayFst, make_arcs
 from graphc.grammar.automaton import MAX_ARCS, Arc, Automaton, cheapest_costs, epsilon_steps, simplify
+from graphc.grammar.minimize import minimize
 
 # The budget, as an allowance for small graphs plus a multiple of the arcs given.
 _SPARE_ARCS, _ARC_GROWTH = 5_000, 4
@@ -31,7 +30,7 @@ def optimize(automaton: Automaton, words: Sequence[str], what: str, where: Locat
     if simple is None:
         raise GraphcError(f"{what} accepts no sentence: no path leads from its start to its end", where)
     if deterministic := _Determinizer(simple).run():
-        return _minimize(deterministic.to_word_graph(words))
+        return minimize(deterministic).to_word_graph(words)
     if not _break_epsilon_cycles(simple):
         cause = f"{what} repeats so many optional items that it needs over {MAX_ARCS:,} arcs"
         raise GraphcError(f"{cause}; write ([a] [b])* as (a | b)*", where)
@@ -73,26 +72,14 @@ class _Determinizer:
 
     def _arc(self, word: int, targets: dict[int, float]) -> Arc:
         best = min(targets.values())
-        subset = tuple(sorted([(state, round(cost - best, _DIGITS)) for state, cost in targets.items()]))
+        owed = [
+            (state, round(cost - best, _DIGITS) if cost > best else 0.0) for state, cost in targets.items()
+        ]
+        subset = tuple(sorted(owed))
         number = self.numbers.setdefault(subset, len(self.subsets))
         if number == len(self.subsets):
             self.subsets.append(subset)
         return word, best, number
-
-
-def _minimize(graph: WordGraph) -> WordGraph:
-    """Minimize with words and costs fused into one label, so that costs stay where they were written.
-
-    Pushing them would charge a long sentence's whole cost on its first word, where a beam prunes it.
-    """
-    arcs = make_arcs(graph.arc_word, graph.arc_word, graph.arc_cost, graph.arc_target)
-    minimal = minimize(ArrayFst(0, graph.first_arc, arcs, graph.final_cost)).arrays()
-    swap = np.arange(minimal.num_states)  # makes the start state 0
-    swap[[0, minimal.start]] = minimal.start, 0
-    sources, targets = swap[minimal.sources()], swap[minimal.arcs["target"]]
-    return WordGraph.from_arcs(
-        graph.words, sources, minimal.arcs["input"], targets, minimal.arcs["cost"], minimal.final_cost[swap]
-    )
 
 
 def _break_epsilon_cycles(automaton: Automaton) -> bool:

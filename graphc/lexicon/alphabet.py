@@ -17,7 +17,7 @@ NO_PHONE, LEAVE, ENTER = 1 << 28, 1 << 29, 1 << 30
 Numbers = TypeVar("Numbers", int, np.ndarray)
 
 
-def symbol(phone: int, position: int) -> int:
+def symbol(phone: Numbers, position: Numbers) -> Numbers:
     return 1 + phone * POSITIONS + position
 
 

@@ -5,30 +5,21 @@ homophones need disambiguation symbols. L has no input epsilons.
 """
 
 import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
-from decoder.acoustic.units import PAUSE, Position
+from decoder.acoustic.units import PAUSE
 from decoder.graph.graph import FST_ARC
 from decoder.graph.slots import JUNCTIONS
-from graphc.fst.arrays import ArrayFst
+from graphc.fst.arrays import ArrayFst, make_arcs
 from graphc.lexicon.alphabet import ENTER, LEAVE, Alphabet, symbol
-from graphc.lexicon.network import arcs_of
-from graphc.lexicon.pronunciation import END, PhoneArc, Pronunciation, SilenceHabits
+from graphc.lexicon.pronunciation import Pronunciation, SilenceHabits
 from graphc.lexicon.silence import Pauses
+from graphc.lexicon.word_arcs import OUTSIDE, WORD_ARC, WordArcs, word_arcs
 
-Junctions = list[tuple[int, float]]  # states, each with the probability of using it
-
-_MOST_PATHS_SHARED = 64
-
-_POSITIONS = {
-    (False, False): Position.INTERNAL,
-    (True, False): Position.BEGIN,
-    (False, True): Position.END,
-    (True, True): Position.SINGLE,
-}
+Junctions = list[tuple[int, np.ndarray | float]]  # states, each with every word's probability of using it
 
 
 def lexicon_transducer(
@@ -77,43 +68,12 @@ def _with_words(
     habits: bool,
 ) -> "_Builder":
     num_choices = max(0, int(grammar.arcs["input"].max(initial=0)) + 1 - len(pronunciations))
-    entries = [(word, variant) for word, variants in enumerate(pronunciations) for variant in variants]
     builder = _Builder(pauses, alphabet, habits)
     builder.add_pauses(skip=alphabet.first_disambiguator + num_choices)
     for choice in range(num_choices):
         builder.let_through(alphabet.first_disambiguator + choice, len(pronunciations) + choice)
-    for (word, variant), mark in zip(entries, _homophone_marks([v for _, v in entries]), strict=True):
-        builder.add_word(word, variant, mark and alphabet.first_disambiguator + num_choices + mark)
+    builder.add_words(word_arcs(pronunciations, alphabet, alphabet.first_disambiguator + num_choices))
     return builder
-
-
-def _homophone_marks(variants: Sequence[Pronunciation]) -> Iterator[int]:
-    """For each pronunciation a number from 1 that tells it from those that may sound the same, or 0."""
-    strings = Counter(variant.phones for variant in variants if not variant.network)
-    network_edges = {edges for variant in variants if variant.network for edges in _edges(variant.network)}
-    used: Counter[tuple[str, ...]] = Counter()
-    last_mark = max(strings.values(), default=0)
-    for variant in variants:
-        if variant.network:  # comparing networks would mean enumerating them, so each gets its own mark
-            last_mark += 1
-            yield last_mark
-        elif strings[variant.phones] > 1 or (variant.phones[0], variant.phones[-1]) in network_edges:
-            used[variant.phones] += 1
-            yield used[variant.phones]
-        else:
-            yield 0
-
-
-def _edges(network: Sequence[PhoneArc]) -> list[tuple[str, str]]:
-    firsts = {arc.phone for arc in network if arc.source == 0}
-    return [(first, arc.phone) for arc in network if arc.target == END for first in firsts]
-
-
-def _count_paths(network: Sequence[PhoneArc]) -> int:
-    reaching = {0: 1}
-    for arc in sorted(network):
-        reaching[arc.target] = reaching.get(arc.target, 0) + reaching.get(arc.source, 0)
-    return reaching.get(END, 0)
 
 
 class _Builder:
@@ -124,6 +84,7 @@ class _Builder:
         self.phone_index = {phone: index for index, phone in enumerate(alphabet.phones)}
         self.sources: list[int] = []
         self.arcs: list[tuple[int, int, float, int]] = []
+        self.word_arcs = np.empty(0, WORD_ARC)
         self.num_states = 0
         # Looped silence needs no memory of what came before, so one state serves, and LG is far smaller.
         self.memoryless = pauses.mode == "looped" and not habits
@@ -185,39 +146,32 @@ class _Builder:
             self.add_arc(junction, inside, ENTER + JUNCTIONS * slot + number, 1, word)
             self.add_arc(inside, junction, LEAVE + number, 1)
 
-    def add_word(self, word: int, variant: Pronunciation, mark: int) -> None:
-        habits = variant.silence or SilenceHabits(self.pauses.probability, 1, 1)
-        beginnings = [(self.after_speech, habits.factor_after_speech * variant.probability)]
+    def add_words(self, words: WordArcs) -> None:
+        """An arc that begins a word is copied for each junction that words begin at, and so for the end."""
+        usual = SilenceHabits(self.pauses.probability, 1, 1)
+        habits = chain.from_iterable(variant.silence or usual for variant in words.variants)
+        pause_after, after_pause, after_speech = np.fromiter(habits, float).reshape(-1, 3).T
+        probability = np.array([variant.probability for variant in words.variants])
+        beginnings: Junctions = [(self.after_speech, after_speech * probability)]
         if not self.memoryless:
-            beginnings.append((self.after_pause, habits.factor_after_silence * variant.probability))
-        endings = self._endings(habits.probability_after)
-        # Determinizing weighted networks together can enumerate them, so a large one is set apart at once.
-        marked_early = _count_paths(variant.network) > _MOST_PATHS_SHARED
-        if mark and not marked_early:
-            endings = self._through(mark, endings)
-        junctions = {0: beginnings, END: endings}
-        arcs = arcs_of(variant)
-        for arc in arcs:
-            if arc.target not in junctions:
-                junctions[arc.target] = [(self.new_state(), 1)]
-        for arc in arcs:
-            label = symbol(self.phone_index[arc.phone], _POSITIONS[arc.source == 0, arc.target == END])
-            targets = junctions[arc.target]
-            if marked_early and arc.source == 0:
-                targets = self._through(mark, targets)
-            for source, before in junctions[arc.source]:
-                for target, after in targets:
-                    self.add_arc(
-                        source, target, label, before * arc.probability * after, word * (arc.source == 0)
-                    )
+            beginnings.append((self.after_pause, after_pause * probability))
 
-    def _through(self, mark: int, targets: Junctions) -> Junctions:
-        state = self.new_state()
-        for target, probability in targets:
-            self.add_arc(state, target, mark, probability)
-        return [(state, 1)]
+        def joined(arcs: np.ndarray, side: str, junctions: Junctions) -> np.ndarray:
+            is_outer = arcs[side] == OUTSIDE
+            parts = [arcs.compress(~is_outer)]
+            parts[0][side] += self.num_states
+            for state, shares in junctions:
+                parts.append(copy := arcs.compress(is_outer))
+                copy[side] = state
+                copy["probability"] *= np.broadcast_to(shares, len(probability))[copy["variant"]]
+            return np.concatenate(parts)
 
-    def _endings(self, silence_probability: float) -> Junctions:
+        arcs = joined(words.arcs, "target", self._endings(pause_after))
+        arcs = joined(arcs, "source", beginnings)
+        self.word_arcs = arcs.compress(arcs["probability"] > 0)
+        self.num_states += words.num_states
+
+    def _endings(self, silence_probability: np.ndarray) -> Junctions:
         if self.memoryless:
             return [(self.after_speech, 1 - silence_probability)]
         if self.pauses.mode == "none":
@@ -229,4 +183,7 @@ class _Builder:
     def finish(self, start: int, finals: list[int]) -> ArrayFst:
         final_cost = np.full(self.num_states, np.inf)
         final_cost[finals] = 0
-        return ArrayFst.from_arcs(start, np.array(self.sources), np.array(self.arcs, FST_ARC), final_cost)
+        words = self.word_arcs
+        spoken = make_arcs(words["input"], words["output"], -np.log(words["probability"]), words["target"])
+        arcs = np.concatenate([np.array(self.arcs, FST_ARC), spoken])
+        return ArrayFst.from_arcs(start, np.append(self.sources, words["source"]), arcs, final_cost)

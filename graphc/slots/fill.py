@@ -12,7 +12,9 @@ from decoder.graph.word_graph import GARBAGE
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 from decoder.support.messages import some
-from graphc.fst.algebra import compose, determinize, minimize
+from graphc.fst.compose import compose
+from graphc.fst.determinize import determinize
+from graphc.fst.optimize import merge_equivalent_states
 from graphc.grammar.grammar import Grammar
 from graphc.grammar.load import Phrases, load_filling
 from graphc.grammar.slot_tags import filled_tagger
@@ -72,7 +74,7 @@ def _compiled(grammar: Grammar, host: Host, target: Target, pronouncer: Pronounc
     L = filling_transducer(pronunciations, G, target.pauses, target.alphabet, host.has_habits)
     if not (composed := compose(L.scaled(target.tuning.lm_weight), G)).num_states:
         raise GraphcError(f"{grammar.name} has no sentence that can be spoken with this lexicon")
-    LG = minimize(determinize(composed)).arrays()
+    LG = merge_equivalent_states(determinize(composed))
     return Filling(grammar.acceptor, grammar.tagger, cut_filling(LG, target.alphabet.first_disambiguator))
 
 

@@ -13,9 +13,9 @@ from decoder.graph.layout import Layout, arrange
 from decoder.graph.word_graph import first_arcs
 from graphc.context.expand import PhonesInContext, expand_open_context
 from graphc.fst.arrays import ArrayFst, make_arcs
-from graphc.fst.optimize import merge_equivalent_states
+from graphc.fst.optimize import merge_hmm_states
 from graphc.target import Target
-from graphc.topology.expand import expand_hmms
+from graphc.topology.expand import expand_hmms, tie_units
 from graphc.topology.hmms import choose_hmms
 
 
@@ -35,9 +35,10 @@ def expand_piece(LG: ArrayFst, inlets: np.ndarray, num_words: int, target: Targe
     """
     CLG, phones, outlets = expand_open_context(LG, inlets, target.units, title)
     hmms = choose_hmms(phones, target.units)
-    CLG = _marked(CLG, len(inlets), outlets[:, 3], num_words)
-    HCLG = merge_equivalent_states(expand_hmms(CLG, hmms))
+    CLG = tie_units(_marked(CLG, len(inlets), outlets[:, 3], num_words), hmms)
+    HCLG = expand_hmms(CLG, hmms)
     del CLG
+    HCLG = merge_hmm_states(HCLG)
     # A final state is never bypassed, so the ends of the marked arcs pose as such.
     pinned = HCLG.final_cost.copy()
     pinned[HCLG.arcs["target"][HCLG.arcs["output"] >> BOUNDARY_BITS >= num_words]] = 0

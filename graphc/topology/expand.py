@@ -11,6 +11,7 @@ from decoder.graph.graph import BOUNDARY_BITS, FST_ARC
 from decoder.graph.word_graph import check_size, first_arcs
 from decoder.support.kernels import inline, kernel
 from graphc.fst.arrays import ArrayFst
+from graphc.fst.optimize import merge_equivalent_states
 from graphc.topology.hmms import Hmms, Templates
 
 # What is known of a node of the tree while one state of CLG is expanded.
@@ -19,19 +20,28 @@ _NODE = np.dtype([("state", "<i4"), ("first_user", "<i4"), ("users", "<i4"), ("b
 NEVER = -1
 
 
+def tie_units(clg: ArrayFst, hmms: Hmms) -> ArrayFst:
+    """CLG with 1 + a row of `hmms.templates` for each input, and without the states that this makes twins.
+
+    The arcs of `clg` are used up.
+    """
+    clg.arcs["input"] = hmms.unit_of[clg.arcs["input"]] + 1
+    return merge_equivalent_states(clg)
+
+
 def expand_hmms(clg: ArrayFst, hmms: Hmms) -> ArrayFst:
-    """Inputs are rows of `hmms.labels`. Outputs are word << BOUNDARY_BITS | boundary."""
+    """After `tie_units`. Inputs are rows of `hmms.labels`. Outputs are word << BOUNDARY_BITS | boundary."""
     templates = hmms.templates
     nodes = np.full(templates.node.max(initial=0) + 1, np.array((NEVER, NEVER, 0, 0), _NODE))
-    uses = np.bincount(clg.arcs["input"], minlength=len(hmms.unit_of))
-    most_states = clg.num_states + uses[1:] @ np.count_nonzero(templates.label, axis=1)[hmms.unit_of[1:]]
+    uses = np.bincount(clg.arcs["input"], minlength=len(templates.label) + 1)
+    most_states = clg.num_states + uses[1:] @ np.count_nonzero(templates.label, axis=1)
     check_size(most_states)  # each but the start has an arc into it
     # Two passes, to count each state's arcs and then to place them, need less memory than sorting.
     cursor = np.zeros(most_states + 2, np.int32)
-    num_states = _expand(clg.first_arc, clg.arcs, hmms.unit_of, templates, nodes.copy(), cursor[2:], _NO_ARCS)
+    num_states = _expand(clg.first_arc, clg.arcs, templates, nodes.copy(), cursor[2:], _NO_ARCS)
     cursor = first_arcs(cursor[1 : num_states + 2])
     arcs = np.empty(cursor[-1], FST_ARC)
-    _expand(clg.first_arc, clg.arcs, hmms.unit_of, templates, nodes, cursor[1:], arcs)
+    _expand(clg.first_arc, clg.arcs, templates, nodes, cursor[1:], arcs)
     final_cost = np.append(clg.final_cost, np.full(num_states - clg.num_states, np.inf, np.float32))
     return ArrayFst(0, cursor[:-1], arcs, final_cost)
 
@@ -39,11 +49,10 @@ def expand_hmms(clg: ArrayFst, hmms: Hmms) -> ArrayFst:
 _NO_ARCS = np.empty(0, FST_ARC)
 
 
-@kernel
+@kernel(allocates=False)
 def _expand(
     first_arc: np.ndarray,
     clg_arcs: np.ndarray,
-    unit_of: np.ndarray,
     templates: Templates,
     nodes: np.ndarray,
     cursor: np.ndarray,
@@ -53,7 +62,7 @@ def _expand(
     for root in range(len(first_arc) - 1):
         leaving = range(first_arc[root], first_arc[root + 1])
         for a in leaving:
-            unit = unit_of[clg_arcs[a].input]
+            unit = clg_arcs[a].input - 1
             for state in range(templates.label.shape[1] if unit >= 0 else 0):
                 node = nodes[templates.node[unit, state]]
                 if node.first_user >= first_arc[root]:
@@ -63,10 +72,10 @@ def _expand(
                     num_states += 1
         for a in leaving:
             arc = clg_arcs[a]
-            if unit_of[arc.input] < 0:
+            if arc.input == 0:
                 _add_arc(cursor, arcs, root, 0, arc.output << BOUNDARY_BITS, arc.cost, arc.target)
             else:
-                _add_unit(cursor, arcs, root, a, arc, unit_of[arc.input], templates, nodes)
+                _add_unit(cursor, arcs, root, a, arc, arc.input - 1, templates, nodes)
     return num_states
 
 
