@@ -67,11 +67,11 @@ def _read(
     recordings, durations, unheard = Recordings(front_end), [], {}
     outcomes = workers.map(_read_one, front_end, (workers.reachable(each.audio) for each in files))
     for each, speaker, outcome in zip(files, _speakers(files), outcomes, strict=True):
+        if isinstance(speaker, GraphcError) and not isinstance(outcome, GraphcError):
+            outcome = GraphcError(f"its speaker is not known: {speaker}", each.audio.name)
         if isinstance(outcome, GraphcError):
-            unheard[each.id] = Result(each.id, "error", message=str(outcome))
-        elif isinstance(speaker, GraphcError):
-            error = GraphcError(f"its speaker is not known: {speaker}", each.audio.name)
-            unheard[each.id] = Result(each.id, "error", message=str(error))
+            recording = each.audio.recording or ""
+            unheard[each.id] = Result(each.id, "error", message=str(outcome), recording=recording)
         elif outcome.is_silent:
             silent = Result(
                 status="no_match", end=outcome.duration, message=f"{each.audio}: the audio is silent"

@@ -90,7 +90,8 @@ def _segment(rows: list[Row], recordings: dict[str, Clip]) -> Clip:
         if recording not in recordings:
             raise GraphcError(f'the recording "{recording}" is not in {RECORDINGS}', row.location)
     except GraphcError as error:
-        return _faulty(row, error)
+        named = next(iter(row.value.split()), None)
+        return replace(_faulty(row, error), recording=named if named in recordings else None)
     return replace(recordings[recording], start=start, end=end, channel=channel, recording=recording)
 
 

@@ -20,9 +20,8 @@ from graphc.corpus.walking import Folder
 
 _SUFFIXES = {*AUDIO_SUFFIXES, SCORE_SUFFIX}
 _UNSAFE_ON_WINDOWS = r'[/\\:*?"<>|\0-\x1f]'
-_WINDOWS_DEVICE = re.compile(
-    r"(?i)(con|prn|aux|nul|con(in|out)\$|(com|lpt)[0-9¹²³]) *(\.|$)"
-)  # with any suffix
+# These name devices whatever suffix they have.
+_WINDOWS_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|con(in|out)\$|(com|lpt)[0-9¹²³]) *(\.|$)")
 
 
 class Input(NamedTuple):
@@ -105,10 +104,8 @@ def _as_id(name: str) -> str:
 def file_name(id: str, suffix: str) -> str:
     """For an output. It names no other folder and no device, whatever the id."""
     windows = sys.platform == "win32"
-    name = (
-        re.sub(_UNSAFE_ON_WINDOWS if windows else r"[/\\\0]", lambda match: quote(match[0], safe=""), id)
-        + suffix
-    )
+    unsafe = _UNSAFE_ON_WINDOWS if windows else r"[/\\\0]"
+    name = re.sub(unsafe, lambda match: quote(match[0], safe=""), id) + suffix
     return f"%{ord(name[0]):02X}{name[1:]}" if windows and _WINDOWS_DEVICE.match(name) else name
 
 
@@ -121,12 +118,11 @@ def distinct_ids(paths: Sequence[Path]) -> list[str]:
     taken = {stem for stem, indices in clashes.items() if len(indices) == 1}
     for indices in (indices for indices in clashes.values() if len(indices) > 1):
         folders = [paths[index].parent.resolve() for index in indices]
-        common, sharing = Path(os.path.commonpath(folders)), Counter(folders)
+        common = len(os.path.commonprefix([each.parts for each in folders]))  # noqa: RUF071 (drives may differ)
+        sharing = Counter(folders)
         for index, folder in zip(indices, folders, strict=True):
             suffix = [paths[index].suffix[1:]] if sharing[folder] > 1 else []
-            ids[index] = free_id(
-                _as_id("-".join([*folder.relative_to(common).parts, ids[index], *suffix])), taken
-            )
+            ids[index] = free_id(_as_id("-".join([*folder.parts[common:], ids[index], *suffix])), taken)
     return ids
 
 

@@ -38,4 +38,9 @@ def _decode_one(recognizer: BaseRecognizer, file: tuple[str, Clip]) -> Result:
     try:
         return replace(recognizer.decode(audio), id=name)
     except GraphcError as error:
-        return Result(name, "error", message=str(error))
+        return failure(name, audio, error)
+
+
+def failure(name: str, audio: Clip, error: GraphcError) -> Result:
+    """The result for a bad input. That of a segment names its recording, as good ones do."""
+    return Result(name, "error", message=str(error), recording=audio.recording or "")

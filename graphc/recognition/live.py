@@ -20,6 +20,7 @@ from decoder.support.files import PathLike
 from graphc.corpus.recordings import find_inputs
 from graphc.jobs.interrupts import raising_on_ctrl_c
 from graphc.jobs.workers import Workers
+from graphc.recognition.files import failure
 
 Adapters = Callable[[], Adapter]  # a new one for each stream
 
@@ -69,7 +70,7 @@ def _split(tools: tuple[Recognizer, Adapters | None], file: tuple[str, Clip]) ->
     try:
         yield from numbered(name, audio, stream.results(recognizer.model.read(audio)))
     except GraphcError as error:
-        yield Result(name, "error", message=str(error))
+        yield failure(name, audio, error)
 
 
 def _split_whole(tools: tuple[Recognizer, Adapters | None], file: tuple[str, Clip]) -> Iterable[Result]:

@@ -9,6 +9,7 @@ from decoder.recognition.result import Result
 from decoder.support.errors import GraphcError
 from decoder.support.files import write_text
 from decoder.support.suffixes import is_folder, named_format
+from graphc.corpus.kaldi import RECORDINGS
 from graphc.corpus.recordings import file_name
 
 
@@ -18,7 +19,7 @@ def subtitle_folder(format: str, inputs: Sequence[str], output: str | None) -> P
         return None
     if output and is_folder(output):
         return Path(output)
-    if len(inputs) == 1 and not Path(inputs[0]).is_dir():
+    if len(inputs) == 1 and not Path(inputs[0]).is_dir() and Path(inputs[0]).name != RECORDINGS:
         return None
     if output in (None, "-") or (folder := Path(str(output))).suffix or folder.exists():
         flag = f", with --format {format}" if named_format(output) else ""
@@ -29,7 +30,11 @@ def subtitle_folder(format: str, inputs: Sequence[str], output: str | None) -> P
 
 def write_subtitles(results: Iterable[Result], format: str, folder: Path) -> None:
     """A recording's results come together. One that failed, even in part, leaves its file as it was."""
+    done = set()
     for name, group in groupby(results, lambda result: result.recording or result.id):
+        if name in done:
+            raise GraphcError(f'two inputs have a recording named "{name}"; give each its own output folder')
+        done.add(name)
         parts = sorted(group, key=lambda part: part.start)
         if all(part.status != "error" for part in parts):
             write_text(folder / file_name(name, f".{format}"), "".join(map(Formatter(format), parts)))

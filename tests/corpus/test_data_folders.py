@@ -142,3 +142,25 @@ def test_warnings_from_workers_come_once_in_order_and_as_named(
     warned = [record.getMessage().split(":")[0] for record in caplog.records if record.name == "graphc"]
     assert warned == [*names, "my  talk.flac"]
     assert [each.message.split(":")[0] for each in results[-2:]] == ["gone.wav", "gone.npy"]
+
+
+@pytest.mark.parametrize("mode", [(), ("--split",), ("--adapt",)])
+@pytest.mark.parametrize("bad", ["talk 2.5 3.5 1", "talk 3.5 2.5"])
+def test_subtitles_are_not_written_with_a_segment_missing(run_graphc, root, data, tmp_path, mode, bad):
+    append(data / "wav.scp", "again my  talk.flac\n")
+    append(data / "segments", f"c {bad}\nd again 1.0 2.4\n")
+    options = ("--format", "srt", "-o", tmp_path / "out", *mode)
+    assert run_graphc("decode", root / "grammars/commands.gram", data, *options)[0] == 1
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["again.srt"]
+
+
+def test_the_subtitles_of_two_recordings_never_share_a_file(run_graphc, root, data, tmp_path):
+    grammar = root / "grammars/commands.gram"
+    append(data / "wav.scp", "zoo my  talk.flac\n")
+    append(data / "segments", "c zoo 1.0 2.4\n")
+    status, _, error = run_graphc("decode", grammar, data / "wav.scp", "-o", tmp_path / "all.srt")
+    assert status == 2 and "name a folder" in error
+
+    other = shutil.copytree(data, data.with_name("other"))
+    status, _, error = run_graphc("decode", grammar, data, other, "--format", "srt", "-o", tmp_path / "out")
+    assert status == 2 and 'named "talk"' in error
