@@ -5,9 +5,7 @@ changes no decision. Toolkits disagree on whether `<pad>`, `<s>` or an unlisted 
 those is ever spoken, so the blank takes the best score of them all, and there is no need to know.
 """
 
-import tempfile
-from collections.abc import Iterable, Sequence
-from itertools import chain
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +13,7 @@ from numpy.typing import ArrayLike
 from decoder.acoustic.ctc import BLANK, BORROWED_BLANKS, PLAIN_BLANKS
 from decoder.graph.columns import checked_matrix, take_columns
 from decoder.support.errors import GraphcError, log
+from decoder.support.rows import joined_rows
 
 _UNSPOKEN = frozenset(
     (*PLAIN_BLANKS, *BORROWED_BLANKS, "</s>", "<sos>", "<eos>", "<bos>", "<sos/eos>", "[cls]", "[sep]")
@@ -24,7 +23,6 @@ _MOST_UNLISTED = 2  # columns after the last token: NeMo's blank, or Hugging Fac
 _LEAST_PROBABILITY = 1e-20
 _BLOCK = 4096  # frames
 _ENOUGH_FRAMES = 50  # to tell that a token wins too many of them
-_MOST_BYTES_IN_MEMORY = 64 << 20
 
 
 def log_probabilities(
@@ -47,7 +45,7 @@ def log_probabilities(
         return scores[:, :num_pdfs]
     blocks = (scores[start : start + _BLOCK] for start in range(0, len(scores), _BLOCK))
     logarithms = map(as_logarithms, blocks) if are_linear else blocks
-    return gathered(with_one_blank(block, unspoken, num_pdfs) for block in logarithms)
+    return joined_rows(with_one_blank(block, unspoken, num_pdfs) for block in logarithms)
 
 
 def fits_width(tokens: Sequence[str], blank: str, width: int) -> bool:
@@ -71,25 +69,6 @@ def with_one_blank(scores: np.ndarray, unspoken: list[int], num_pdfs: int) -> np
     merged = take_columns(scores, np.arange(num_pdfs))
     merged[:, unspoken[0]] = take_columns(scores, np.array(unspoken)).max(axis=1)
     return merged
-
-
-def gathered(blocks: Iterable[np.ndarray]) -> np.ndarray:
-    """One or more blocks of float32 rows, joined. A large result is kept in a temporary file, and mapped."""
-    blocks, held, size = iter(blocks), [], 0
-    for block in blocks:
-        held.append(block)
-        if (size := size + block.nbytes) > _MOST_BYTES_IN_MEMORY:
-            break
-    else:
-        return np.concatenate(held)
-    with tempfile.TemporaryFile() as spool:
-        for block in chain(held, blocks):
-            try:
-                spool.write(block.tobytes())
-                spool.flush()
-            except OSError as error:
-                raise GraphcError(f"cannot keep the scores in a temporary file: {error.strerror}") from None
-        return np.memmap(spool, np.float32, "r").reshape(-1, held[0].shape[1])
 
 
 def are_probabilities(scores: np.ndarray) -> bool:

@@ -16,7 +16,7 @@ from decoder.acoustic.sphinx.packaged import DEFAULT_MODEL
 from decoder.support.archive import archive_kind
 from decoder.support.errors import GraphcError, Location, naming
 from decoder.support.files import PathLike
-from decoder.support.foreign import refuse_foreign_file
+from decoder.support.foreign import EXPECTED_MODELS, refuse_foreign_file
 from decoder.support.unpacking import is_zip, unpacked
 
 # How to know each kind of folder, and how to read it. The first that fits is taken.
@@ -27,7 +27,6 @@ _KINDS: tuple[tuple[Callable[[Path], object], Callable[[Path], AcousticModel]], 
     (is_gaussian_folder, read_gaussian_folder),
 )
 _OTHER_MODELS = ("*.safetensors", "*.pt", "*.pth", "*.ckpt", "*.bin", "*.gguf", "*.tflite", "*.h5", "hmmdefs")
-_EXPECTED = "a Sphinx, Kaldi, Vosk, MFA or ONNX model"
 
 
 def read_model(source: PathLike) -> AcousticModel:
@@ -46,7 +45,7 @@ def read_model(source: PathLike) -> AcousticModel:
     except OSError as error:
         raise GraphcError(f"cannot read this model: {error.strerror}", path) from error
     refuse_foreign_file(path)
-    raise GraphcError(f"no such model; give {DEFAULT_MODEL}, a model file, or {_EXPECTED}", path)
+    raise GraphcError(f"no such model; give {DEFAULT_MODEL}, a model file, or {EXPECTED_MODELS}", path)
 
 
 def _load_folder(folder: Path) -> AcousticModel:
@@ -60,7 +59,7 @@ def _load_folder(folder: Path) -> AcousticModel:
     for pattern in _OTHER_MODELS:
         for other in sorted(folder.glob(pattern)):
             refuse_foreign_file(other)
-    raise GraphcError(f"this is not {_EXPECTED}: it has no mdef, final.mdl or .onnx file", folder)
+    raise GraphcError(f"this is not {EXPECTED_MODELS}: it has no mdef, final.mdl or .onnx file", folder)
 
 
 def _read_chain_folder(folder: Path) -> AcousticModel:

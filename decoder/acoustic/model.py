@@ -25,6 +25,7 @@ from decoder.graph.columns import take_columns
 from decoder.graph.metadata import ModelIdentity
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
+from decoder.support.rows import joined_rows
 
 UNSAVED = "(not saved)"  # as a model's location
 
@@ -50,9 +51,7 @@ class AcousticModel(ABC):
     name: str
     location: str  # what `load_model` takes to load it again: "en-us" or an absolute path
     units: Units = field(repr=False)
-    metadata: Mapping[str, Any] = field(
-        default_factory=dict, kw_only=True
-    )  # free JSON, such as training notes
+    metadata: Mapping[str, Any] = field(default_factory=dict, kw_only=True)  # any JSON, such as notes
 
     # For the compiler.
 
@@ -132,11 +131,15 @@ class AcousticModel(ABC):
 
     def hear(self, blocks: Iterable[np.ndarray], *, many_voices: bool = False) -> Recording:
         """The frames of a whole recording. With `many_voices`, no one normalization need suit all of it."""
-        analyser, loudness, pieces = self.analyser(), Loudness(self.sample_rate, self.frame_rate), []
-        for block in blocks:
-            pieces.append(analyser.feed(block))
-            loudness.feed(block)
-        frames = np.concatenate([*pieces, analyser.flush()])
+        analyser, loudness = self.for_files().analyser(), Loudness(self.sample_rate, self.frame_rate)
+
+        def pieces() -> Iterator[np.ndarray]:
+            for block in blocks:
+                yield analyser.feed(block)
+                loudness.feed(block)
+            yield analyser.flush()
+
+        frames = joined_rows(pieces())
         duration = loudness.num_samples / self.sample_rate
         return Recording(frames, duration, np.zeros(len(frames), bool), loudness.is_silent)
 

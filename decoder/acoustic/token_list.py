@@ -13,7 +13,7 @@ from decoder.support.files import PathLike
 from decoder.support.messages import some
 from decoder.support.text import read_bytes, read_text
 
-MOST_TOKENS = 10_000
+MOST_TOKENS = 12_000  # Omnilingual has 10,288; memory grows with the square
 
 _Numbered = list[tuple[int, str]]
 
@@ -30,10 +30,9 @@ def read_token_list(path: PathLike, size: int | None = None) -> tuple[str, ...]:
     except GraphcError:
         if not (tokens := _parse_uncleaned(file, language, size)):
             raise
-    if not all(map(str.strip, tokens)) and len(exact := _parse_uncleaned(file, language, size)) == len(
-        tokens
-    ):
-        return exact
+    if not all(map(str.strip, tokens)):  # cleaning has made a space, or nothing, of some token
+        exact = _parse_uncleaned(file, language, size)
+        return exact if len(exact) == len(tokens) else tokens
     return tokens
 
 

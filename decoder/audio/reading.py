@@ -8,14 +8,14 @@ from itertools import groupby
 from typing import IO
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from decoder.audio.band import BandCheck
 from decoder.audio.channels import ChannelPicker, Mixer
 from decoder.audio.clip import AudioLike, Clip, as_clip
 from decoder.audio.containers import FULL_SCALE, Block, read_file, read_pipe
-from decoder.audio.shelf import file_version, shelved
+from decoder.audio.segment_cache import read_once
 from decoder.support.errors import GraphcError
+from decoder.support.files import file_version
 from decoder.support.foreign import refuse_foreign_file
 from decoder.support.relay import held_warnings
 
@@ -90,15 +90,6 @@ def pcm_blocks(
         yield from _Conversion(clip, sample_rate, highest_frequency).convert(blocks)
 
 
-def as_audio(samples: ArrayLike, rate: int, sample_rate: int) -> Audio:
-    """A whole recording from an array of [samples], [samples, channels] or [channels, samples].
-
-    Full scale is 1 for floats and the type's range for integers. Floats far beyond 1, and wide integers
-    that all fit 16 bits, are taken to be on the scale of int16 already.
-    """
-    return read_audio(Clip(np.asarray(samples), sample_rate=rate), sample_rate)
-
-
 def count_channels(audio: AudioLike) -> int:
     """How many channels the source has where it begins. Only its first block is decoded."""
     clip = as_clip(audio)
@@ -131,6 +122,7 @@ def _source_blocks(clip: Clip, array_rate: int) -> Generator[Block, None, None]:
 
 
 def _as_columns(array: np.ndarray) -> np.ndarray:
+    """From [samples], [samples, channels] or [channels, samples]."""
     if array.dtype.kind not in "fiu" or array.ndim not in (1, 2):
         raise GraphcError(f"audio is numbers on one or two axes, not {array.dtype} of shape {array.shape}")
     if array.ndim == 1:
@@ -143,6 +135,10 @@ def _as_columns(array: np.ndarray) -> np.ndarray:
 
 
 def _on_int16_scale(array: np.ndarray) -> np.ndarray:
+    """Full scale is 1 for floats, and the type's range for integers.
+
+    Floats far beyond 1, and wide integers that all fit 16 bits, are taken to be on this scale already.
+    """
     with np.errstate(over="ignore"):
         values = array.astype(np.float32)
     half_range = 2.0 ** (8 * min(array.itemsize, 4) - 1)
@@ -211,4 +207,4 @@ class _Conversion:
         if clip.path is None:
             return np.concatenate(list(whole)), whole.original_rate
         key = (clip.absolute(), file_version(clip.path), self._sample_rate, self._highest_frequency)
-        return shelved(key, lambda: ((samples, whole.original_rate) for samples in whole))
+        return read_once(key, lambda: ((samples, whole.original_rate) for samples in whole))

@@ -3,7 +3,7 @@
 import os
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -74,6 +74,12 @@ def _sync(stream: BinaryIO) -> None:
 def write_text(path: PathLike, text: str) -> None:
     with atomic_write(path) as stream:
         stream.write(text.encode(errors="surrogateescape"))
+
+
+def file_version(path: Path) -> Hashable:
+    """It changes when the file does."""
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 def cache_folder() -> Path:

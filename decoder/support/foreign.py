@@ -12,6 +12,8 @@ from pathlib import Path
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 
+EXPECTED_MODELS = "a Sphinx, Kaldi, Vosk, MFA or ONNX model"
+
 _HEAD_BYTES = 4096
 
 _COMMENTS = rb"(?:[ \t]*+(?:[#;][^\n]*+)?\n)*+[ \t]*+"
@@ -75,13 +77,11 @@ _FORMATS = {
         f"a PyTorch checkpoint; {_TO_ONNX}"
     ),
     rb'.{4}\0{4}\{ ?".*?"(?:dtype|format)"': f"a safetensors checkpoint; {_TO_ONNX}",
-    rb"GGUF[\x01-\x09]\0|lmgg.{2}\0\0": (
-        "a GGML or GGUF model, as for whisper.cpp; give a Sphinx or a CTC model"
-    ),
+    rb"GGUF[\x01-\x09]\0|lmgg.{2}\0\0": f"a GGML or GGUF model, as for whisper.cpp; give {EXPECTED_MODELS}",
     rb".{3}\0TFL3": f"a TensorFlow Lite model; {_TO_ONNX}",
     rb"\x89HDF\r\n": f"an HDF5 file, such as a Keras checkpoint; {_TO_ONNX}",
     rb"~o\s*+<(?i:STREAMINFO|VECSIZE|HMMSETID)>|JBINHMM": (
-        "an HTK or Julius acoustic model; give a Sphinx model, or make one with `graphc train`"
+        f"an HTK or Julius acoustic model; give {EXPECTED_MODELS}, or make one with `graphc train`"
     ),
     rb"\x80[\x04\x05]\x95.{4}\0{4}": (
         "a Python pickle, which could run code and is never opened; export its data"
@@ -90,9 +90,9 @@ _FORMATS = {
     rb"PK\x03\x04": f"a zip archive or an office document; unpack it, or {_AS_TEXT}",
     rb".{257}ustar[\0 ][0 ][0\0]": f"a tar archive; {_UNPACK}",
     rb"7z\xbc\xaf|Rar!\x1a": f"a 7-Zip or RAR archive; {_UNPACK}",
-    rb"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
-    rb"BZh\d1AY": "compressed with bzip2; unpack it, or use gzip",
-    rb"\x28\xb5\x2f\xfd": "compressed with Zstandard; unpack it, or use gzip",
+    rb"\xfd7zXZ": "compressed with xz; unpack it first",
+    rb"BZh\d1AY": "compressed with bzip2; unpack it first",
+    rb"\x28\xb5\x2f\xfd": "compressed with Zstandard; unpack it first",
     rb"%PDF-": f"a PDF document; {_AS_TEXT}",
     rb"\{\\rtf": f"a rich text document; {_AS_TEXT}",
     rb"\xd0\xcf\x11\xe0": f"a Word or Excel document; {_AS_TEXT}",

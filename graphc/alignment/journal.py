@@ -13,9 +13,8 @@ from functools import cache, lru_cache
 from pathlib import Path
 
 from decoder.audio.clip import Clip
-from decoder.audio.shelf import file_version
 from decoder.support.errors import GraphcError
-from decoder.support.files import PathLike, write_text
+from decoder.support.files import PathLike, file_version, write_text
 from graphc.corpus.recordings import file_name
 
 JOURNAL = ".graphc-journal"

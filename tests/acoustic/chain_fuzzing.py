@@ -10,7 +10,7 @@ from acoustic.chain_files import WORDS, TinyVosk, fst_bytes, write_files
 from acoustic.nnet3_files import NETWORKS
 
 from decoder.acoustic.kaldi.chain.extractor import read_extractor
-from decoder.acoustic.kaldi.chain.ivectors import Voice
+from decoder.acoustic.kaldi.chain.ivectors import IvectorEstimator
 from decoder.acoustic.kaldi.nnet3.network import read_network
 from decoder.acoustic.kaldi.nnet3.running import NetworkRun
 from decoder.acoustic.kaldi.nnet3.schedule import Schedule
@@ -56,7 +56,7 @@ def targets(mutated, overwritten):
     def ivector_extractor(folder, rng):
         files = {name: data for name, data in _files(rng.choice(["text", ""])).items() if "ivector" in name}
         name = rng.choice(sorted(files))
-        voice = Voice(
+        voice = IvectorEstimator(
             read_extractor(write_files(folder, files | {name: damaged(files[name], rng)}) / "ivector", 8)
         )
         with np.errstate(all="ignore"):

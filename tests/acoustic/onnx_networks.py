@@ -20,6 +20,7 @@ SHAPES = {
         *("audio_signal", "length", "logprobs", 80, 8),
         {"model_type": "EncDecCTCModelBPE", "normalize_type": "per_feature", "subsampling_factor": "8"},
     ),
+    "parakeet": ("input_features", None, "logits", 80, 8, {"model_type": "parakeet_ctc"}),
     "icefall": ("x", "x_lens", "log_probs", 80, 4, {"model_type": "zipformer2_ctc"}),
     "wenet": ("x", "x_lens", "log_probs", 80, 4, {"model_type": "wenet_ctc", "subsampling_factor": "4"}),
 }

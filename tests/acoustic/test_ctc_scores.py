@@ -119,7 +119,7 @@ def test_the_flag(clean, tmp_path, run_graphc):
 
 
 def test_a_long_matrix_is_converted_on_disk(clean, expected, tmp_path, monkeypatch):
-    monkeypatch.setattr(ctc_scores, "_MOST_BYTES_IN_MEMORY", 500)
+    monkeypatch.setattr("decoder.support.rows._MOST_BYTES_IN_MEMORY", 500)
     monkeypatch.setattr(ctc_scores, "_BLOCK", 8)
     converted = ctc_scores.log_probabilities(np.exp(clean), 11, [*LETTERS, "<blank>"], "<blank>")
     assert isinstance(converted, np.memmap) and np.allclose(converted, clean, atol=1e-5)

@@ -7,7 +7,8 @@ import pytest
 import soundfile
 import soxr
 
-from decoder.audio.reading import as_audio, audio_blocks, pcm_blocks, read_audio
+from decoder.audio.clip import as_clip
+from decoder.audio.reading import audio_blocks, pcm_blocks, read_audio
 from decoder.support.errors import GraphcError
 
 
@@ -164,12 +165,12 @@ def test_damaged_headers_give_audio_or_a_clean_error(read, voice, container, lea
 
 def test_telephone_audio_warns_only_for_a_wide_band_model(voice, caplog):
     narrow = soxr.resample(voice, 16_000, 8000)
-    as_audio(narrow, 8000, 8000)
-    as_audio(np.zeros(16_000), 16_000, 16_000)
+    read_audio(as_clip(narrow, 8000), 8000)
+    read_audio(as_clip(np.zeros(16_000), 16_000), 16_000)
     assert not caplog.text
-    upsampled = as_audio(narrow, 8000, 16_000).samples
+    upsampled = read_audio(as_clip(narrow, 8000), 16_000).samples
     assert "sampled at 8000 Hz" in caplog.text
-    as_audio(upsampled.astype(np.int16), 16_000, 16_000)
+    read_audio(as_clip(upsampled.astype(np.int16), 16_000), 16_000)
     assert "nothing above 4 kHz" in caplog.text
 
 
@@ -187,4 +188,4 @@ def test_arrays_of_any_type_and_layout(voice):
         stereo,
         stereo.T,
     ):
-        assert np.array_equal(as_audio(array, 16_000, 16_000).samples, voice)
+        assert np.array_equal(read_audio(as_clip(array, 16_000), 16_000).samples, voice)

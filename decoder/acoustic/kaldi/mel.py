@@ -10,6 +10,8 @@ from decoder.support.errors import GraphcError, check_choice, naming
 
 Kind = Literal["mfcc", "fbank"]
 
+PITCH_FEATURES = range(1, 5)  # how many a model with pitch adds to its own
+
 _WINDOWS = ("povey", "hamming", "hanning", "hann", "sine", "blackman", "rectangular")
 # These bear on resampling, on warping, which is never asked for, or on Kaldi's own housekeeping.
 _IGNORED = (
@@ -152,7 +154,9 @@ class MelOptions:
 
 
 def pitch_refusal() -> GraphcError:
-    return GraphcError("this model uses pitch features, which are not supported; choose one without pitch")
+    return GraphcError(
+        "this model uses pitch features, which are not supported; a later version of it may do without them"
+    )
 
 
 def _mel(hertz: Any) -> Any:

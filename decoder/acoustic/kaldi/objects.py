@@ -15,13 +15,13 @@ import numpy as np
 
 from decoder.support.errors import GraphcError, Location
 from decoder.support.files import PathLike
+from decoder.support.foreign import refuse_foreign
 
 _BINARY_MARK = b"\0B"
 _TOKEN = re.compile(rb"\s*(\S{1,256})(?:\s|\Z)")
 _BRACKETS = re.compile(rb"\s*\[([^\]]*)\]")
 _SPACE = re.compile(rb"\s*")
 _FLOATS = {"F": "<f4", "D": "<f8"}
-_LFS_POINTER = b"version https://git-lfs"
 
 
 class KaldiReader:
@@ -31,8 +31,8 @@ class KaldiReader:
         self.data, self.path = data, path
         self.binary = data.startswith(_BINARY_MARK)
         self.position = len(_BINARY_MARK) if self.binary else len(BOM_UTF8) * data.startswith(BOM_UTF8)
-        if data.startswith(_LFS_POINTER):
-            raise GraphcError("this is a Git LFS pointer, not the file itself; run `git lfs pull`", path)
+        if not self.binary:
+            refuse_foreign(data, path)
 
     @classmethod
     def open(cls, path: PathLike) -> "KaldiReader":

@@ -1,7 +1,9 @@
 """Kaldi's phones as ours. Kaldi numbers AA_B, AA_I, AA_E and AA_S apart; we have one phone in four places."""
 
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from decoder.support.text import read_text
 
 SUFFIXES = {"_B": Position.BEGIN, "_E": Position.END, "_I": Position.INTERNAL, "_S": Position.SINGLE}
 
+_FIELD = re.compile(r"[^ \t]+")
 _SILENCES = ("sil", "<sil>", "sp", "pau", "silence")
 _NOISES = {"spn": "<unk>", "oov": "<unk>", "nsn": "[noise]", "noi": "[noise]", "lau": "[laughter]"}
 
@@ -55,17 +58,33 @@ class Inventory:
         return bool((self.numbers != self.numbers[:, :1]).any())
 
 
+def read_fields(path: PathLike) -> Iterator[tuple[list[str], Location]]:
+    """Of each line that has any. As in Kaldi, a word may hold Unicode's spaces, or be nothing else."""
+    for number, line in enumerate(read_text(path, keep_spaces=True).split("\n"), 1):
+        if fields := _FIELD.findall(line):
+            yield fields, Location(path, number, 1, line)
+
+
 def read_symbols(path: PathLike) -> dict[int, str]:
     """A table such as `phones.txt`: a name and its number on each line."""
     names: dict[int, str] = {}
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        if not (fields := line.split()):
-            continue
+    for fields, where in read_fields(path):
         if len(fields) != 2 or not fields[1].isdecimal() or len(fields[1]) > 9 or int(fields[1]) in names:
-            raise GraphcError("a name and a number of its own were expected", Location(path, number, 1, line))
+            raise GraphcError("a name and a number of its own were expected", where)
         names[int(fields[1])] = fields[0]
     return names
 
 
+def read_optional_silence(path: Path | None) -> int | None:
+    """The phone's number, from `optional_silence.int` if there is one."""
+    number = re.fullmatch(r"\s*([0-9]{1,9})\s*", read_text(path)) if path and path.is_file() else None
+    return int(number[1]) if number else None
+
+
+def suffix_of(name: str) -> str:
+    """The one that marks a position in the word, or else none."""
+    return name[-2:] if name[:-2] and name[-2:] in SUFFIXES else ""
+
+
 def _split(name: str) -> tuple[str, int]:
-    return (name[:-2], SUFFIXES[name[-2:]]) if name[:-2] and name[-2:] in SUFFIXES else (name, PAUSE)
+    return name.removesuffix(suffix := suffix_of(name)), SUFFIXES.get(suffix, PAUSE)

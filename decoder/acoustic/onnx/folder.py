@@ -8,11 +8,11 @@ import numpy as np
 
 from decoder.acoustic.ctc import BLANK, CtcUnits, columns_of, ctc_units, named_blank, piece_models_beside
 from decoder.acoustic.ctc_scores import fits_width
-from decoder.acoustic.onnx.hearing import Ear
 from decoder.acoustic.onnx.kinds import front_end_for, objection, read_settings
 from decoder.acoustic.onnx.model import OnnxModel
 from decoder.acoustic.onnx.network import Network
 from decoder.acoustic.onnx.outline import Outline, read_outline
+from decoder.acoustic.onnx.scorer import TokenScorer
 from decoder.acoustic.token_list import read_token_list
 from decoder.support.errors import GraphcError, naming
 from decoder.support.messages import some
@@ -38,19 +38,19 @@ def read_onnx_model(path: Path, networks: list[Path]) -> OnnxModel:
     with naming(outline.path):
         network = Network(outline)
         front_end, time_last = front_end_for(network, read_settings(folders, outline))
-        ear = Ear.by_trial(front_end, network, time_last)
+        scorer = TokenScorer.by_trial(front_end, network, time_last)
     files = [folder / name for name in _TOKEN_FILES for folder in folders if (folder / name).is_file()]
     if not files:
         raise GraphcError(
-            f"the network scores {ear.width:,} tokens, and there is no list of them; put its tokens.txt or "
-            "vocab.json beside it",
+            f"the network scores {scorer.width:,} tokens, and there is no list of them; put its tokens.txt "
+            "or vocab.json beside it",
             path,
         )
-    units = _units(files[0], ear)
+    units = _units(files[0], scorer)
     # Where there is a separator, a toolkit's lexicon has it in each word, and ours adds it between them.
     lexicon = files[0].with_name("lexicon.txt")
     dictionary = read_text(lexicon) if units.silence == units.blank and lexicon.is_file() else None
-    return OnnxModel(folders[-1].resolve().name, str(path.absolute()), units, ear, dictionary)
+    return OnnxModel(folders[-1].resolve().name, str(path.absolute()), units, scorer, dictionary)
 
 
 def _folders_of(file: Path) -> list[Path]:
@@ -86,21 +86,22 @@ def _preference(file: Path) -> tuple[int, Path]:
     return (_VARIANTS.index(variant[1]) if variant else -1), file
 
 
-def _units(file: Path, ear: Ear) -> CtcUnits:
+def _units(file: Path, scorer: TokenScorer) -> CtcUnits:
     """The width of the network's output settles what a list alone leaves in doubt."""
-    tokens, models = columns_of(read_token_list(file, ear.width)), piece_models_beside(file)
-    while len(tokens) > ear.width and tokens[-1] in ("<s>", "</s>"):  # added to the tokenizer, but not to it
+    tokens, models = columns_of(read_token_list(file, scorer.width)), piece_models_beside(file)
+    # Hugging Face adds these to a tokenizer, even if the network has no column for them.
+    while len(tokens) > scorer.width and tokens[-1] in ("<s>", "</s>"):
         tokens = tokens[:-1]
-    if (blank := named_blank(tokens)) and fits_width(tokens, blank, ear.width):
+    if (blank := named_blank(tokens)) and fits_width(tokens, blank, scorer.width):
         return ctc_units(tokens, blank, models)
-    if not blank and len(tokens) == ear.width - 1:
+    if not blank and len(tokens) == scorer.width - 1:
         return ctc_units(tokens, BLANK, models)
-    if len(tokens) != ear.width:
+    if len(tokens) != scorer.width:
         raise GraphcError(
-            f"this lists {len(tokens):,} tokens, and the network scores {ear.width:,}; use its own list",
+            f"this lists {len(tokens):,} tokens, and the network scores {scorer.width:,}; use its own list",
             file,
         )
-    silence = ear(np.zeros(ear.front_end.sample_rate, np.float32))
+    silence = scorer(np.zeros(scorer.front_end.sample_rate, np.float32))
     blank = tokens[int(silence.sum(axis=0).argmax())]
     doubt = (
         f"no token is named as the blank, so it is taken to be {blank!r}, which the network gives for silence"

@@ -9,8 +9,7 @@ from functools import cache
 import numpy as np
 
 from decoder.acoustic.kaldi.mel import MelOptions
-
-_FULL_SCALE = np.float32(32768)
+from decoder.audio.containers import FULL_SCALE
 
 
 @dataclass(frozen=True)
@@ -25,12 +24,10 @@ class Samples:
         return "normalized samples" if self.normalized else "samples"
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
-        samples = samples / _FULL_SCALE
-        return (
-            (samples - samples.mean()) / np.sqrt(samples.var() + self.variance_floor)
-            if self.normalized
-            else samples
-        )
+        samples = samples / FULL_SCALE
+        if not self.normalized:
+            return samples
+        return (samples - samples.mean()) / np.sqrt(samples.var() + self.variance_floor)
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,7 @@ class KaldiFilterBanks:
         options = MelOptions(
             sample_frequency=sample_rate, num_mel_bins=bins, snip_edges=False, high_freq=-400
         )
-        return cls(options, 1 / 32768)
+        return cls(options, 1 / FULL_SCALE)
 
     @classmethod
     def of_wenet(cls, sample_rate: int, bins: int) -> "KaldiFilterBanks":
@@ -76,7 +73,7 @@ class NemoLogMel:
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         length, shift = self.sample_rate // 40, self.sample_rate // 100
         points = 1 << (length - 1).bit_length()
-        emphasized = np.append(samples[:1], samples[1:] - 0.97 * samples[:-1]) / _FULL_SCALE
+        emphasized = np.append(samples[:1], samples[1:] - 0.97 * samples[:-1]) / FULL_SCALE
         windows = np.lib.stride_tricks.sliding_window_view(np.pad(emphasized, length // 2), length)
         spectra = np.fft.rfft(windows[::shift][: len(samples) // shift] * np.hanning(length), points)
         features = np.log(

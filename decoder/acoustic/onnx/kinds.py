@@ -18,6 +18,7 @@ _TOOLKITS = {
     "EncDecCTCModelBPE": "NeMo",
     "EncDecHybridRNNTCTCBPEModel": "NeMo",
     "nemo-conformer-ctc": "NeMo",
+    "parakeet_ctc": "NeMo",
     "zipformer2_ctc": "icefall",
     "wenet_ctc": "WeNet",
     "omnilingual-asr": "Omnilingual",
@@ -64,9 +65,8 @@ def objection(outline: Outline, settings: Settings) -> str | None:
     if not signals(outline) or not outline.outputs:
         return f"this network takes no audio, or gives no scores; {_SUPPORTED}"
     is_encoder = any("encode" in name or "hidden" in name for name in outline.outputs if not is_length(name))
-    if (
-        is_encoder or (outline.outputs[0] == "outputs" and "encoded_lengths" in outline.outputs)
-    ) and not scores_output(outline):
+    is_nemo_encoder = outline.outputs[0] == "outputs" and "encoded_lengths" in outline.outputs
+    if (is_encoder or is_nemo_encoder) and not scores_output(outline):
         return f"this is an encoder without a CTC layer, as in a transducer or Whisper; {_SUPPORTED}"
     return None
 
@@ -91,21 +91,19 @@ def front_end_for(network: Network, settings: Settings) -> tuple[FrontEnd, bool]
             *(network.outline.path, name, toolkit),
         )
     if toolkit not in ("NeMo", "icefall", "WeNet") or is_giga:
-        kind = "GigaAM" if is_giga else model_type or f"a network with the input {name!r}"
-        raise GraphcError(f"the front end of {kind} is not supported; {_SUPPORTED}")
+        if kind := "GigaAM" if is_giga else model_type:
+            raise GraphcError(f"the front end of {kind} is not supported; {_SUPPORTED}")
+        raise GraphcError(
+            f"nothing says how the features {name!r} are made; put the network's config.json beside it"
+        )
     time_last = toolkit == "NeMo" if network.shape == (None, None) else network.shape[1] is None
     stated = {**settings, "input size": network.shape[0 if time_last else 1]}
     bins = _number(stated, ("input size", "features_size", "feat_dim"), 80, range(3, 513))
     if toolkit != "NeMo":
-        return (KaldiFilterBanks.of_wenet if toolkit == "WeNet" else KaldiFilterBanks.of_icefall)(
-            rate, bins
-        ), time_last
-    if (normalization := settings.get("normalize_type", "per_feature")) not in (
-        "per_feature",
-        "",
-        "NA",
-        "None",
-    ):
+        filter_banks = KaldiFilterBanks.of_wenet if toolkit == "WeNet" else KaldiFilterBanks.of_icefall
+        return filter_banks(rate, bins), time_last
+    normalization = settings.get("normalize_type", "per_feature")
+    if normalization not in ("per_feature", "", "NA", "None"):
         raise GraphcError(f"NeMo's normalization {normalization!r} is not supported, only per_feature")
     return NemoLogMel(rate, bins, normalization == "per_feature"), time_last
 
@@ -119,9 +117,8 @@ def _samples(network: Network, settings: Settings, rate: int, toolkit: str | Non
             "%s has no preprocessor_config.json, so it is taken to want normalized samples at %d Hz",
             *(network.outline.path, rate),
         )
-    return Samples(
-        rate, bool(settings.get("do_normalize", is_hugging_face or "feature_extractor_type" in settings))
-    )
+    is_usual = is_hugging_face or "feature_extractor_type" in settings
+    return Samples(rate, normalized=bool(settings.get("do_normalize", is_usual)))
 
 
 def _number(settings: Settings, names: tuple[str, ...], usual: int, allowed: range) -> int:

@@ -25,9 +25,7 @@ _LIVE = (formats.OGG, formats.MATROSKA, formats.FLAC, formats.AAC, formats.AMR, 
 _BLOCK_SECONDS, _LIVE_BLOCK_SECONDS = 2.0, 0.1
 _PEEK_BYTES = 4096
 _MP3_SEARCH_BYTES, _FEWEST_MP3_BYTES = 1 << 18, 4096
-_FREE_FORMAT_MP3 = re.compile(
-    rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb][\0-\x0b]"
-)  # its frames do not give their size
+_FREE_FORMAT_MP3 = re.compile(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb][\0-\x0b]")  # its frames give no size
 _PLAYLIST = re.compile(
     rb"(\xef\xbb\xbf)?\s*(#EXTM3U|ffconcat|\[playlist\]|<ASX|(<\?xml[^>]*>\s*)?<MPD)", re.IGNORECASE
 )

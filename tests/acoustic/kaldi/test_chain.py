@@ -13,7 +13,7 @@ from acoustic.nnet3_files import FEATURES, cnn_tdnn, plain_tdnn
 from kaldi_files import dumps
 
 import graphc
-from decoder.acoustic.kaldi.chain.ivectors import Voice
+from decoder.acoustic.kaldi.chain.ivectors import IvectorEstimator
 from decoder.acoustic.kaldi.mel_stream import mel_features
 from graphc import GraphcError, load_model
 from graphc.options import CompileOptions
@@ -131,6 +131,19 @@ def test_a_large_model_has_a_tree_and_a_list(vosk, files, tmp_path, name):
     assert spellings(load_model(write_files(tmp_path, files | NO_GRAPH | changes))) == SPELLINGS
 
 
+def test_a_word_with_unicode_spaces_does_not_spoil_the_others(vosk, files, tmp_path):
+    odd, phones = ["new\u00a0york", "\u3000", "\u200b"], vosk.positioned(LEXICON[0][1])
+    changes = {
+        "am/tree": vosk.toy.tree(),
+        "graph/words.txt": "".join(f"{word} {n}\n" for n, word in enumerate(["<eps>", "go", *odd])),
+        "graph/phones/align_lexicon.int": "".join(
+            " ".join(map(str, [n, n, *phones])) + "\n" for n in range(1, 5)
+        ),
+    }
+    model = load_model(write_files(tmp_path, files | NO_GRAPH | changes))
+    assert model.dictionary().words() == ["go", *odd]
+
+
 @pytest.mark.parametrize(
     "listed", [None, "no list", "sp 1\nsp_B 2\n", "".join(f"x{n}_B {n}\n" for n in range(1, 23))]
 )
@@ -181,7 +194,7 @@ def test_filter_banks_at_8_khz_with_normalization_and_no_ivectors(tmp_path, samp
 
 def test_ivectors_equal_the_reference_and_old_evidence_fades(vosk, model):
     def heard(*pieces):
-        voice = Voice(model.pipeline.extractor)
+        voice = IvectorEstimator(model.pipeline.extractor)
         for place, piece in enumerate(pieces, 1):
             voice.hear(piece, np.ones(len(piece), bool), place == len(pieces))
         return voice.ivector()
@@ -243,7 +256,8 @@ def test_the_cache_is_used_and_is_replaced_when_damaged_or_stale(vosk, files, tm
         ({"conf/mfcc.conf": "--num-ceps=13"}, "takes 8 features, but mfcc.conf gives 13"),
         ({"am/cmvn_opts": "--norm-vars=false"}, "needs global_cmvn.stats"),
         ({"graph/phones/word_boundary.int": "1 nonword\n"}, "of different models"),
-        ({"graph/HCLr.fst": "<html>"}, "HCLr.fst: this is not an OpenFst file"),
+        ({"graph/HCLr.fst": "0 1 2 3"}, "HCLr.fst: this is not an OpenFst file"),
+        ({"graph/HCLr.fst": "<html>"}, "HCLr.fst: this file is a web page"),
         ({"graph/Gr.fst": None}, "needs words.txt"),
         ({"graph/phones.txt": None, "graph/phones/word_boundary.int": None}, "--lexicon"),
     ],

@@ -69,6 +69,17 @@ def test_text_and_binary_folders_and_zips_give_one_model(tmp_path, meta):
     assert list(text.parameters()) == list(binary.parameters()) and text.normalized_mixtures
 
 
+def test_a_folder_of_mfa_3_4_brings_its_default_dictionary(tmp_path):
+    meta = json.dumps({**json.loads(MFA_JSON), "dictionaries": {"default": "south"}})
+    write_toy_folder(tmp_path / "toy_mfa/acoustic", meta={"meta.json": meta})
+    (dictionaries := tmp_path / "toy_mfa/dictionary").mkdir()
+    for dialect, phones in ("north", "a b"), ("south", "b a"), ("west", "b b"):
+        (dictionaries / f"{dialect}.dict").write_text(f"go\t0.99\t0.2\t1.0\t1.0\t{phones}\n")
+    model = load_model(tmp_path / "toy_mfa")
+    assert model.name == "toy_mfa" and model.dictionary().endswith("b a\n")
+    assert "go" in compile_graph(phrase_list(["go"]), model=model).words
+
+
 def test_a_recipe_is_searched_for_what_its_model_lacks(tmp_path, caplog):
     folder = write_toy_folder(tmp_path / "exp/tri3")
     for name, place in {

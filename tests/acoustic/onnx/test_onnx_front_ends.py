@@ -10,9 +10,11 @@ import kaldi_native_fbank as knf
 import numpy as np
 import pytest
 import soundfile
-from acoustic.onnx_networks import PIECES, write_folder
+from acoustic.onnx_networks import PIECES, network, write_folder
+from onnx import TensorProto, helper
 from rapidfuzz.distance import Levenshtein
 
+from decoder.support.errors import GraphcError
 from graphc import load_model
 
 SHERPA = """
@@ -49,9 +51,9 @@ def tiny_model(folder, shape):
         return load_model(write_folder(folder, shape, weights=cosines[:, :, None] * np.hanning(18)[1:-1]))
     model = load_model(write_folder(folder, shape))
     if shape == "wenet":  # sherpa-onnx gives it icefall's edges in time and frequency, where we keep WeNet's
-        front_end = model.ear.front_end
+        front_end = model.token_scorer.front_end
         front_end = replace(front_end, options=replace(front_end.options, snip_edges=False, high_freq=-400))
-        return replace(model, ear=replace(model.ear, front_end=front_end))
+        return replace(model, token_scorer=replace(model.token_scorer, front_end=front_end))
     return model
 
 
@@ -105,7 +107,9 @@ def test_wenet_takes_kaldis_defaults_on_whole_numbers(speech, tmp_path):
     peer = knf.OnlineFbank(options)
     peer.accept_waveform(16000, speech.tolist())
     expected = np.array([peer.get_frame(frame) for frame in range(peer.num_frames_ready)])
-    assert np.allclose(load_model(write_folder(tmp_path, "wenet")).ear.front_end(speech), expected, atol=0.01)
+    assert np.allclose(
+        load_model(write_folder(tmp_path, "wenet")).token_scorer.front_end(speech), expected, atol=0.01
+    )
 
 
 def test_nemo_is_a_centred_spectrogram_through_librosas_filters(speech, tmp_path):
@@ -117,4 +121,17 @@ def test_nemo_is_a_centred_spectrogram_through_librosas_filters(speech, tmp_path
     frames = [signal[160 * frame :][:512] * window for frame in range(len(speech) // 160)]
     logs = np.log(np.abs(np.fft.rfft(frames)) ** 2 @ filters.T + 2**-24)
     expected = (logs - logs.mean(axis=0)) / (logs.std(axis=0, ddof=1) + 1e-5)
-    assert np.allclose(load_model(write_folder(tmp_path, "nemo")).ear.front_end(speech), expected, atol=1e-3)
+    assert np.allclose(
+        load_model(write_folder(tmp_path, "nemo")).token_scorer.front_end(speech), expected, atol=1e-3
+    )
+
+
+def test_hugging_faces_parakeet_is_nemo_with_time_first(speech, tmp_path):
+    model = network("parakeet", len(PIECES), metadata={})
+    model.graph.input.append(helper.make_tensor_value_info("attention_mask", TensorProto.INT64, [1, "time"]))
+    write_folder(folder := tmp_path / "parakeet", "parakeet", model=model)
+    with pytest.raises(GraphcError, match=r"config\.json"):
+        load_model(folder)
+    (folder / "config.json").write_text('{"model_type": "parakeet_ctc"}')
+    expected = load_model(write_folder(tmp_path / "nemo", "nemo")).hear([speech]).frames
+    assert np.allclose(load_model(folder).hear([speech]).frames, expected, atol=1e-3)

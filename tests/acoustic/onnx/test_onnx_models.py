@@ -15,7 +15,7 @@ from acoustic.onnx_networks import LETTERS, PIECES, SHAPES, network, write_folde
 from onnx import TensorProto, helper
 from rapidfuzz.distance import Levenshtein
 
-from decoder.acoustic.onnx.hearing import Chunking
+from decoder.acoustic.onnx.chunks import Chunking
 from decoder.support.errors import GraphcError
 from graphc import (
     Aligner,
@@ -38,7 +38,7 @@ def frames_of(model, samples=NOISE):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_each_shape_is_told_and_its_frame_rate_found(tmp_path, caplog, shape):
     facts = info(write_folder(tmp_path, shape))
-    assert facts["frame_rate"] == {"nemo": 12.5, "icefall": 25, "wenet": 25}.get(shape, 50)
+    assert facts["frame_rate"] == {"nemo": 12.5, "parakeet": 12.5, "icefall": 25, "wenet": 25}.get(shape, 50)
     assert facts["format"] == "onnx" and not caplog.text
     model = load_model(tmp_path)
     assert [len(frames_of(model, NOISE[:length])) for length in (0, 1)] == [0, 1]
@@ -71,7 +71,7 @@ def test_chunks_join_without_a_seam_however_the_samples_come(tmp_path, shape):
 
 def test_a_stream_keeps_to_its_stated_delay_and_to_flat_memory(tmp_path):
     model = load_model(write_folder(tmp_path, "wav2vec2"))
-    analyser, delay, count, sizes = model.analyser(), model.facts()["stream_delay_seconds"], 0, []
+    analyser, delay, count, sizes = model.analyser(), model.facts()["stream_delay"], 0, []
     tracemalloc.start()
     for tenth in range(1, 1201):
         count += len(analyser.feed(NOISE[:1600]))
@@ -200,7 +200,7 @@ def test_a_pickle_needs_no_files(apart):
 
 def test_one_thread_unless_asked(tmp_path, monkeypatch):
     def threads():
-        return load_model(tmp_path).ear.network._session.get_session_options().intra_op_num_threads
+        return load_model(tmp_path).token_scorer.network._session.get_session_options().intra_op_num_threads
 
     write_folder(tmp_path, "nemo")
     monkeypatch.delenv("GRAPHC_ONNX_THREADS", raising=False)
@@ -250,7 +250,7 @@ def test_streams_on_a_real_network(real, root, recordings):
 def test_scores_that_stop_early_are_an_error(real):
     """This network ignores all but its first 30 seconds."""
     with pytest.raises(GraphcError, match=r"only 30\.0 s of 32\.0 s"):
-        load_model(real).ear(np.resize(NOISE, 32 * 16000))
+        load_model(real).token_scorer(np.resize(NOISE, 32 * 16000))
 
 
 def test_a_long_file_on_a_real_network(real, recordings, tmp_path):
@@ -264,3 +264,9 @@ def test_a_long_file_on_a_real_network(real, recordings, tmp_path):
     assert result.end > 60 and Levenshtein.normalized_distance(result.text.split(), said.split()) < 0.12
     aligned = Aligner(model=real).align(tmp_path / "long.wav", said)
     assert [word.word for word in aligned.words] == said.split() and not aligned.flags
+
+
+def test_a_network_with_as_many_tokens_as_omnilingual_loads(tmp_path):
+    tokens = ["<s>", "<pad>", *(chr(0x4E00 + number) for number in range(10_286))]
+    model = load_model(write_folder(tmp_path, "omnilingual", tokens))
+    assert model.hear([NOISE[:16_000]]).frames.shape[1] == 10_288

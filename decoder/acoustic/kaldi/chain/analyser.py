@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from decoder.acoustic.kaldi.chain.extractor import Extractor
-from decoder.acoustic.kaldi.chain.ivectors import Voice
+from decoder.acoustic.kaldi.chain.ivectors import IvectorEstimator
 from decoder.acoustic.kaldi.chain.normalization import Normalizer, OnlineCmvn
 from decoder.acoustic.kaldi.chain.speech import SpeechMarks
 from decoder.acoustic.kaldi.mel import MelOptions
@@ -45,7 +45,7 @@ class ChainAnalyser:
         self._num_samples = 0
         self._run = NetworkRun(pipeline.schedule)
         self._normalize = pipeline.cmvn and Normalizer(pipeline.cmvn)
-        self._voice = pipeline.extractor and Voice(pipeline.extractor)
+        self._estimator = pipeline.extractor and IvectorEstimator(pipeline.extractor)
         self._marks = SpeechMarks(pipeline.features)
         self._step = max(1, (_STREAM_STEP if is_live else _RECORDING_STEP) // pipeline.schedule.subsampling)
         self._waiting = np.empty((0, pipeline.features.dimension), np.float32)
@@ -59,11 +59,14 @@ class ChainAnalyser:
         return self._advance(self._mel.flush(), is_last=True)
 
     def _dithered(self, samples: np.ndarray) -> np.ndarray:
-        """A network hears words in features that never change, so the dither's mean power will not do."""
-        noise, start = _noise(), self._num_samples
+        """Adds real noise, not only its mean power as `MelStream` would.
+
+        That would leave the features of digital silence constant, and a network hears words in those.
+        """
+        start = self._num_samples % _NOISE_SAMPLES
         self._num_samples += len(samples)
-        repeated = np.resize(np.roll(noise, -start)[: len(samples)], len(samples))
-        return samples + np.float32(self._pipeline.features.dither) * repeated
+        noise = _noise().take(np.arange(start, start + len(samples)), mode="wrap")
+        return samples + np.float32(self._pipeline.features.dither) * noise
 
     def _advance(self, features: np.ndarray, is_last: bool) -> np.ndarray:
         waiting = np.concatenate([self._waiting, features])
@@ -82,9 +85,9 @@ class ChainAnalyser:
     def _take(self, features: np.ndarray, is_last: bool) -> np.ndarray:
         is_speech, is_near = self._marks.take(len(features))
         ivector = np.empty(0, np.float32)
-        if self._voice:
-            self._voice.hear(features[is_near], is_speech[is_near], is_last)
-            ivector = self._voice.ivector()
+        if self._estimator:
+            self._estimator.hear(features[is_near], is_speech[is_near], is_last)
+            ivector = self._estimator.ivector()
         self._run.feed(self._normalize(features) if self._normalize else features)
         return self._run.advance(self._run.num_ready(is_last), ivector)
 

@@ -23,7 +23,7 @@ _SOURCES = (
 Contents = tuple[dict[str, Any], dict[str, np.ndarray]]  # an archive's metadata and arrays
 
 
-def kept(layout: Layout, name: str, work_out: Callable[[], Contents]) -> Contents:
+def cached(layout: Layout, name: str, work_out: Callable[[], Contents]) -> Contents:
     """From the cache, unless any of the model's files has moved or changed since."""
     files = [(path, path.stat()) for path in map(layout.find, _SOURCES) if path]
     stamp = repr([(str(path), status.st_size, status.st_mtime_ns) for path, status in files])

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from decoder.acoustic.kaldi.chain.analyser import Pipeline
-from decoder.acoustic.kaldi.chain.cache import kept
+from decoder.acoustic.kaldi.chain.cache import cached
 from decoder.acoustic.kaldi.chain.contexts import context_source, read_units
 from decoder.acoustic.kaldi.chain.extractor import Extractor, read_extractor
 from decoder.acoustic.kaldi.chain.layout import Layout
@@ -11,7 +11,7 @@ from decoder.acoustic.kaldi.chain.lexicon import LexiconSource
 from decoder.acoustic.kaldi.chain.model import ChainModel
 from decoder.acoustic.kaldi.chain.normalization import OnlineCmvn, read_online_cmvn
 from decoder.acoustic.kaldi.chain.phone_names import read_inventory
-from decoder.acoustic.kaldi.mel import MelOptions, pitch_refusal
+from decoder.acoustic.kaldi.mel import PITCH_FEATURES, MelOptions, pitch_refusal
 from decoder.acoustic.kaldi.nnet3.network import Network, read_network
 from decoder.acoustic.kaldi.nnet3.schedule import Schedule
 from decoder.acoustic.kaldi.objects import KaldiReader
@@ -22,7 +22,6 @@ from decoder.support.errors import GraphcError, naming
 from decoder.support.text import read_text
 
 _FEATURE_FILES = ("mfcc.conf", "fbank.conf", "mfcc_hires.conf", "fbank_hires.conf")
-_PITCH_FEATURES = (1, 2, 3, 4)
 _CHAIN_SUBSAMPLING, _MOST_SUBSAMPLING = 3, 12
 
 
@@ -40,7 +39,7 @@ def read_chain_folder(folder: Path) -> ChainModel:
         phones, has_names = read_inventory(layout, transitions.shapes)
         source = context_source(layout, transitions)
         units = Units.from_archive(
-            *kept(layout, "units", lambda: read_units(source, transitions, phones).to_archive())
+            *cached(layout, "units", lambda: read_units(source, transitions, phones).to_archive())
         )
         lexicon = LexiconSource(layout, transitions, phones, has_names, units.context == "triphone")
         pipeline = Pipeline(features, _cmvn(layout, network), _extractor(layout, network), schedule)
@@ -84,7 +83,7 @@ def _features(layout: Layout, network: Network) -> MelOptions:
         widths[path.name] = options.dimension
     if not widths:
         raise GraphcError("this model needs the mfcc.conf or fbank.conf that it was trained with, in `conf`")
-    if any(network.feature_width - width in _PITCH_FEATURES for width in widths.values()):
+    if any(network.feature_width - width in PITCH_FEATURES for width in widths.values()):
         raise pitch_refusal()
     given = ", and ".join(f"{name} gives {width}" for name, width in widths.items())
     raise GraphcError(f"the network takes {network.feature_width} features, but {given}")

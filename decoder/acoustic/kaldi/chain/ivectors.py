@@ -36,8 +36,8 @@ class _Projector:
         return spliced @ extractor.projection[:-1] + extractor.projection[-1]
 
 
-class Voice:
-    """The evidence so far. Past ten seconds of it, the oldest fades, so a stream can follow a new speaker."""
+class IvectorEstimator:
+    """For one recording. Speech from over ten seconds ago fades, so a stream can follow a new speaker."""
 
     def __init__(self, extractor: Extractor) -> None:
         self._extractor, self._project, self._weight = extractor, _Projector(extractor), 0.0

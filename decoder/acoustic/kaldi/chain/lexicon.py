@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder.acoustic.kaldi.chain.cache import kept
+from decoder.acoustic.kaldi.chain.cache import cached
 from decoder.acoustic.kaldi.chain.layout import Layout
 from decoder.acoustic.kaldi.chain.odds import read_odds
 from decoder.acoustic.kaldi.chain.openfst import FstFile, Symbols
 from decoder.acoustic.kaldi.chain.walks import find_pronunciations, is_walkable, relabelled
-from decoder.acoustic.kaldi.phones import Inventory, read_symbols
+from decoder.acoustic.kaldi.phones import Inventory, read_fields, read_symbols
 from decoder.acoustic.kaldi.transitions import TransitionModel
 from decoder.acoustic.units import PAUSE
 from decoder.acoustic.word_list import WordList
-from decoder.support.errors import GraphcError, Location, naming
+from decoder.support.errors import GraphcError, naming
 from decoder.support.text import read_text
 
 _NOT_WORDS = (b"<eps>", b"#0", b"<s>", b"</s>")
@@ -46,7 +46,7 @@ class LexiconSource:
         if path.name.startswith("lexicon"):
             return read_text(path)
         read = self._walk if path.suffix == ".fst" else self._read_aligning_lexicon
-        _, arrays = kept(self.layout, "lexicon", lambda: ({}, read(path).arrays()))
+        _, arrays = cached(self.layout, "lexicon", lambda: ({}, read(path).arrays()))
         numbered = zip(self.phones.names, self.phones.numbers.tolist(), strict=True)
         return WordList(**arrays, phone_names={n: name for name, numbers in numbered for n in numbers})
 
@@ -100,21 +100,15 @@ class LexiconSource:
 
     def _aligning_entries(self, path: Path) -> Iterator[tuple[str, Iterable[int]]]:
         """A line has the word twice, and then its phones: all by name, or all by number."""
-        names = {number: str(number) for number in self.transitions.shapes}
-        words = None
+        used, words = self.transitions.shapes, None
         if path.suffix == ".txt":
-            names = {
-                n: name
-                for n, name in read_symbols(self.layout.find("phones.txt") or "").items()
-                if n in names
-            }
+            listed = read_symbols(self.layout.find("phones.txt") or "")
+            numbers = {name: number for number, name in listed.items() if number in used}
         else:
+            numbers = {str(number): number for number in used}
             words = {str(label): word for label, word in self._words_file().items()}
-        numbers = {name: number for number, name in names.items()}
-        for place, line in enumerate(read_text(path).split("\n"), 1):
-            fields = line.split()
-            if len(fields) > 2 and numbers.keys() >= set(fields[2:]) and (not words or fields[0] in words):
-                yield words[fields[0]] if words else fields[0], map(numbers.__getitem__, fields[2:])
-            elif fields:
+        for fields, where in read_fields(path):
+            if len(fields) < 3 or not numbers.keys() >= set(fields[2:]) or (words and fields[0] not in words):
                 problem = "a word of the model was expected, twice, and then phones of the model"
-                raise GraphcError(problem, Location(path, place, 1, line))
+                raise GraphcError(problem, where)
+            yield words[fields[0]] if words else fields[0], map(numbers.__getitem__, fields[2:])

@@ -1,6 +1,6 @@
 """A chain model behind the acoustic seam."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 from decoder.acoustic.defaults import BEST_COLUMN, Defaults, Spotting, Tolerance
 from decoder.acoustic.kaldi.chain.analyser import ChainAnalyser, Pipeline
 from decoder.acoustic.kaldi.chain.lexicon import LexiconSource
-from decoder.acoustic.model import AcousticModel, Recording, Scorer
+from decoder.acoustic.model import AcousticModel, Scorer
 from decoder.acoustic.word_list import WordList
 from decoder.graph.metadata import Tuning
 
@@ -59,10 +59,6 @@ class ChainModel(AcousticModel):
 
     def analyser(self) -> ChainAnalyser:
         return ChainAnalyser(self.pipeline, is_live=self.is_live)
-
-    def hear(self, blocks: Iterable[np.ndarray], *, many_voices: bool = False) -> Recording:
-        """The i-vector follows the voice in any case."""
-        return AcousticModel.hear(self.for_files(), blocks)
 
     def for_files(self) -> "ChainModel":
         return replace(self, is_live=False)

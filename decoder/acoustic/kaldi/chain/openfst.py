@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from decoder.support.errors import GraphcError
+from decoder.support.foreign import refuse_foreign_file
 from decoder.support.kernels import kernel
 
 _FST_MAGIC, _ADD_ON_MAGIC, _SYMBOLS_MAGIC = 2125659606, 446681434, 2125658996
@@ -77,6 +78,7 @@ class FstFile:
 
     def _read_header(self) -> None:
         if self._data[self._position : self._position + 4] != struct.pack("<i", _FST_MAGIC):
+            refuse_foreign_file(self.path)
             raise GraphcError("this is not an OpenFst file; copy or download the model again", self.path)
         self._position += 4
         self.kind, arc_type = self._string(), self._string()

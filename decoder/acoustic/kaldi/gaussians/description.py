@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from decoder.acoustic.kaldi.mel import MelOptions
-from decoder.acoustic.kaldi.phones import read_symbols
+from decoder.acoustic.kaldi.phones import read_optional_silence, read_symbols
 from decoder.acoustic.kaldi.settings import Settings, read_settings
 from decoder.support.errors import GraphcError, log
 
@@ -49,7 +49,7 @@ def describe_recipe(folder: Path, used: Collection[int]) -> Description:
         splice=(splice.get("left-context", 4), splice.get("right-context", 4)),
         deltas=(deltas.get("delta-order", 2), deltas.get("delta-window", 2)),
         subtracts_mean=cmvn.get("norm-means", True),
-        silence=_optional_silence(phones.with_name("phones") / "optional_silence.int"),
+        silence=read_optional_silence(phones.with_name("phones") / "optional_silence.int"),
         lexicon=_find(folder, _LEXICON),
     )
 
@@ -65,11 +65,6 @@ def _mfcc_settings(folder: Path) -> Settings:
         folder,
     )
     return Settings({"use-energy": "false"})
-
-
-def _optional_silence(path: Path) -> int | None:
-    text = path.read_bytes().strip() if path.is_file() else b""
-    return int(text) if text.isdigit() and len(text) < 10 else None
 
 
 def _find(folder: Path, patterns: Collection[str]) -> Path | None:

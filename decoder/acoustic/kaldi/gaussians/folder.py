@@ -6,25 +6,24 @@ import numpy as np
 
 from decoder.acoustic.kaldi.gaussians.description import Description, describe_recipe
 from decoder.acoustic.kaldi.gaussians.front_end import MOST_CONTEXT, KaldiFrontEnd, delta_transform
-from decoder.acoustic.kaldi.gaussians.mfa import META_FILES, describe_mfa
+from decoder.acoustic.kaldi.gaussians.mfa import ACOUSTIC_FOLDER, META_FILES, describe_mfa
 from decoder.acoustic.kaldi.gaussians.model import CHOICE_SCALE, KaldiGaussianModel, read_gaussians
-from decoder.acoustic.kaldi.mel import pitch_refusal
+from decoder.acoustic.kaldi.mel import PITCH_FEATURES, pitch_refusal
 from decoder.acoustic.kaldi.objects import read_matrix
 from decoder.acoustic.kaldi.phones import Inventory
 from decoder.acoustic.kaldi.tree import read_tree
 from decoder.acoustic.kaldi.units import kaldi_units
 from decoder.support.errors import GraphcError
 
-_PITCH_FEATURES = range(1, 5)  # how many a model may add to its cepstra
-
 
 def is_gaussian_folder(folder: Path) -> bool:
     """It may be incomplete, for then the reader can say what is missing."""
-    return any((folder / name).exists() for name in ("final.mdl", "final.alimdl", "tree"))
+    return any((_acoustic_part(folder) / name).exists() for name in ("final.mdl", "final.alimdl", "tree"))
 
 
-def read_gaussian_folder(folder: Path) -> KaldiGaussianModel:
+def read_gaussian_folder(whole: Path) -> KaldiGaussianModel:
     """A speaker-adapted model has a `final.alimdl` for the first pass, and `final.mdl` for the second."""
+    folder = _acoustic_part(whole)
     transitions, final = read_gaussians(folder / "final.mdl")
     tree, used = read_tree(folder / "tree"), transitions.shapes.keys()
     meta = next((folder / name for name in META_FILES if (folder / name).is_file()), None)
@@ -33,8 +32,8 @@ def read_gaussian_folder(folder: Path) -> KaldiGaussianModel:
     phones = Inventory.of(about.phones, used, about.silence)
     first = read_gaussians(folder / "final.alimdl")[1] if (folder / "final.alimdl").exists() else None
     return KaldiGaussianModel(
-        name=folder.resolve().name,
-        location=str(folder.resolve()),
+        name=whole.resolve().name,
+        location=str(whole.resolve()),
         units=kaldi_units(transitions, phones, tree.pdfs, tree.context, CHOICE_SCALE),
         front_end=front_end,
         mixtures=first or final,
@@ -42,6 +41,12 @@ def read_gaussian_folder(folder: Path) -> KaldiGaussianModel:
         dictionary_path=about.lexicon,
         metadata=about.metadata,
     )
+
+
+def _acoustic_part(folder: Path) -> Path:
+    """Since MFA 3.4, what was a zip is a folder beside the model's dictionaries."""
+    inner = folder / ACOUSTIC_FOLDER
+    return inner if any((inner / name).is_file() for name in META_FILES) else folder
 
 
 def _front_end(folder: Path, about: Description, dimension: int) -> KaldiFrontEnd:
@@ -63,7 +68,7 @@ def _front_end(folder: Path, about: Description, dimension: int) -> KaldiFrontEn
 def _check_width(width: int, cepstra: int, copies: int, taker: str, offsets: tuple[int, ...] = (0,)) -> None:
     if width - cepstra * copies in offsets:
         return
-    if any(width - (cepstra + pitch) * copies in offsets for pitch in _PITCH_FEATURES):
+    if any(width - (cepstra + pitch) * copies in offsets for pitch in PITCH_FEATURES):
         raise pitch_refusal()
     raise GraphcError(
         f"{taker} {width} features, but the model's settings make {copies} times {cepstra} cepstra; "

@@ -13,6 +13,7 @@ from decoder.support.errors import GraphcError
 from decoder.support.text import read_text
 
 META_FILES = ("meta.json", "meta.yaml")
+ACOUSTIC_FOLDER, _DICTIONARY_FOLDER = "acoustic", "dictionary"
 
 _LARGEST_META = 1 << 20  # characters
 _MFCC = {  # MFA's name, then Kaldi's, and what MFA takes if there is no value
@@ -55,11 +56,20 @@ def describe_mfa(path: Path, used: Collection[int]) -> Description:
         splice=(features.get("splice_left_context", 3), features.get("splice_right_context", 3)),
         subtracts_mean=features.get("uses_cmvn", True),
         silence=next((number for number, name in phones.items() if name == silence), None),
+        lexicon=_default_dictionary(path, _plain_values(meta.get("dictionaries"), path)),
         metadata={
             "mfa": {name: about.get(name, "") for name in ("version", "train_date") if name in about},
             "tuning": {"silence_probability": min(max(probability, 0.01), 0.99)},
         },
     )
+
+
+def _default_dictionary(path: Path, dictionaries: Settings) -> Path | None:
+    """A model may come with one for each dialect."""
+    if (folder := path.parent.absolute()).name != ACOUSTIC_FOLDER:
+        return None
+    found = {each.stem: each for each in folder.with_name(_DICTIONARY_FOLDER).glob("[!.]*.dict")}
+    return found.popitem()[1] if len(found) == 1 else found.get(dictionaries.get("default", ""))
 
 
 def _numbered(listed: Any, pauses: set[str], used: Collection[int], path: Path) -> dict[int, str]:

@@ -9,7 +9,6 @@ import tempfile
 import threading
 from collections.abc import Callable, Hashable, Iterable
 from functools import lru_cache
-from pathlib import Path
 
 import numpy as np
 
@@ -18,35 +17,29 @@ from decoder.support.errors import GraphcError
 _RECORDINGS_KEPT = 8  # segments come in the order of their recordings, so few are in use at once
 
 
-class _Slot:
+class _Entry:
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.content: tuple[np.ndarray, int] | GraphcError | None = None
 
 
 @lru_cache(_RECORDINGS_KEPT)
-def _slot(key: Hashable) -> _Slot:
-    return _Slot()
+def _entry(key: Hashable) -> _Entry:
+    return _Entry()
 
 
-def file_version(path: Path) -> Hashable:
-    """It changes when the file does."""
-    status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
-
-def shelved(key: Hashable, read: Callable[[], Iterable[tuple[np.ndarray, int]]]) -> tuple[np.ndarray, int]:
+def read_once(key: Hashable, read: Callable[[], Iterable[tuple[np.ndarray, int]]]) -> tuple[np.ndarray, int]:
     """All the samples that `read` yields, and the rate that the first came from. It is called once a key."""
-    slot = _slot(key)
-    with slot.lock:
-        if slot.content is None:
+    entry = _entry(key)
+    with entry.lock:
+        if entry.content is None:
             try:
-                slot.content = _stored(read())
+                entry.content = _stored(read())
             except GraphcError as error:
-                slot.content = error
-    if isinstance(slot.content, GraphcError):
-        raise GraphcError(slot.content.cause, slot.content.where)
-    return slot.content
+                entry.content = error
+    if isinstance(entry.content, GraphcError):
+        raise GraphcError(entry.content.cause, entry.content.where)
+    return entry.content
 
 
 def _stored(blocks: Iterable[tuple[np.ndarray, int]]) -> tuple[np.ndarray, int]:

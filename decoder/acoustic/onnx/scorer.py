@@ -1,16 +1,12 @@
-"""From samples to scores: a front end and a network, run on overlapping chunks.
-
-A network sees all of its input at once, and its memory grows with that, often as the square. So it is given
-a chunk at a time, with context on both sides whose own frames are thrown away.
-"""
+"""From one stretch of samples to the log-probabilities of tokens: a front end, and then a network."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from decoder.acoustic.ctc_scores import are_probabilities, as_logarithms
+from decoder.acoustic.listener import checked_samples
 from decoder.acoustic.onnx.front_ends import FrontEnd
 from decoder.acoustic.onnx.network import Network
 from decoder.support.errors import GraphcError
@@ -18,24 +14,11 @@ from decoder.support.errors import GraphcError
 _SHORTEST = 0.5  # seconds; convolutions refuse an input that is shorter than they are
 _PROBE = 46_080  # samples: a whole number of frames at any usual rate, since it is 2^10 * 3^2 * 5
 _FRAME_RATES = (5, 400)
-_LARGEST_SAMPLE = 1e12
-
-
-@dataclass(frozen=True)
-class Chunking:
-    """In seconds."""
-
-    before: float
-    length: float
-    after: float
-
-
-FOR_FILES = Chunking(before=3.0, length=24.0, after=3.0)  # some networks stop at 30 s
-FOR_STREAMS = Chunking(before=3.0, length=1.0, after=1.0)
+_LARGEST_SCORE = 1e12
 
 
 @dataclass(frozen=True, eq=False)
-class Ear:
+class TokenScorer:
     """A front end and its network, with what a trial has shown of their output."""
 
     front_end: FrontEnd
@@ -47,7 +30,7 @@ class Ear:
     gives_probabilities: bool
 
     @classmethod
-    def by_trial(cls, front_end: FrontEnd, network: Network, time_last: bool) -> "Ear":
+    def by_trial(cls, front_end: FrontEnd, network: Network, time_last: bool) -> "TokenScorer":
         """Few files state their frame rate, so it is found from the output for two lengths of faint noise."""
         noise = np.random.default_rng(0).normal(0, 10, _shortest(front_end) + _PROBE).astype(np.float32)
         short, long = (network(front_end(samples), time_last) for samples in (noise[_PROBE:], noise))
@@ -76,9 +59,7 @@ class Ear:
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         """[frames, width] log-probabilities. The network may leave out the last frame or two."""
-        if not np.abs(samples).max(initial=0) <= _LARGEST_SAMPLE:
-            raise GraphcError("the audio holds samples that are NaN, infinite or absurdly large")
-        padded = np.pad(samples, (0, max(0, _shortest(self.front_end) - len(samples))))
+        padded = np.pad(checked_samples(samples), (0, max(0, _shortest(self.front_end) - len(samples))))
         output = self.network(self.front_end(padded), self.time_last)
         if output.ndim <= self.time_axis or output.size != output.shape[self.time_axis] * self.width:
             raise GraphcError(f"the network's output has changed its shape, to {output.shape}")
@@ -89,7 +70,7 @@ class Ear:
                 f"the network scored only {heard:.1f} s of {given:.1f} s; export it without a limit on length"
             )
         best = scores.max(axis=1, keepdims=True)
-        if not np.all(np.abs(best) < _LARGEST_SAMPLE):
+        if not np.all(np.abs(best) < _LARGEST_SCORE):
             raise GraphcError(
                 "the network gave NaN or infinity; if it is of half precision, try the full one"
             )
@@ -97,43 +78,6 @@ class Ear:
             return as_logarithms(scores)
         scores -= best
         return scores - np.log(np.exp(scores).sum(axis=1, keepdims=True))
-
-
-class ChunkedAnalyser:
-    """Chunks begin at fixed frames, so how the samples arrive changes nothing."""
-
-    def __init__(self, ear: Ear, chunking: Chunking, finish: Callable[[np.ndarray], np.ndarray]) -> None:
-        """`finish` makes the model's frames of the network's."""
-        self._ear, self._finish = ear, finish
-        self._before, self._length, self._after = (
-            math.ceil(seconds * ear.frame_rate)
-            for seconds in (chunking.before, chunking.length, chunking.after)
-        )
-        self._pieces: list[np.ndarray] = []  # the samples that are still needed
-        self._num_samples = 0  # in those
-        self._spent = 0  # frames at their start that have been handed out, and are now only context
-        self._nothing = finish(np.empty((0, ear.width), np.float32))
-
-    def feed(self, samples: np.ndarray) -> np.ndarray:
-        self._pieces.append(np.array(samples, np.float32))
-        self._num_samples += len(samples)
-        frames, stride = [self._nothing], self._ear.stride
-        while self._num_samples >= (needed := (self._spent + self._length + self._after) * stride):
-            held, end = self._held(), self._spent + self._length
-            frames.append(self._finish(self._ear(held[:needed])[self._spent : end]))
-            self._spent = min(end, self._before)
-            self._pieces = [held[(end - self._spent) * stride :]]
-            self._num_samples = len(self._pieces[0])
-        return np.concatenate(frames)
-
-    def flush(self) -> np.ndarray:
-        if not self._num_samples:
-            return self._nothing
-        held, self._pieces, self._num_samples = self._held(), [], 0
-        return self._finish(self._ear(held)[self._spent :])
-
-    def _held(self) -> np.ndarray:
-        return self._pieces[0] if len(self._pieces) == 1 else np.concatenate(self._pieces)
 
 
 def _shortest(front_end: FrontEnd) -> int:
