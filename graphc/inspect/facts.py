@@ -47,19 +47,19 @@ def info(source: Graph | AcousticModel | PathLike, *, words: Sequence[str] = ())
 
 def _pronunciations(source: Graph | AcousticModel | PathLike, words: Sequence[str]) -> dict[str, list[str]]:
     """Each word's, likeliest first."""
-    from graphc.lexicon.unknown import unknown_words_error
+    from graphc.grammar.phrases import word_loop
     from graphc.options import CompileOptions
 
     if isinstance(source, Graph) or (
         not isinstance(source, AcousticModel) and archive_kind(source) == "graph"
     ):
         raise GraphcError("a graph keeps no lexicon; ask its model how words are said")
-    options = CompileOptions(model=source)
-    pronouncer = options.pronouncer(options.target())
-    found = {word: sorted(pronouncer.lookup(word), key=lambda each: -each.probability) for word in words}
-    if unknown := [word for word in words if not found[word]]:
-        raise unknown_words_error(unknown, pronouncer.lexicon, {})
-    return {word: [" ".join(each.phones) for each in variants] for word, variants in found.items()}
+    options, loop = CompileOptions(model=source), word_loop(words)
+    found = options.pronouncer(options.target()).of_grammar(loop)
+    return {
+        word: [" ".join(each.phones) for each in sorted(found[label], key=lambda each: -each.probability)]
+        for word, label in loop.acceptor.word_ids.items()
+    }
 
 
 def _of_graph(graph: Graph) -> dict[str, Any]:

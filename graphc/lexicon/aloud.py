@@ -29,14 +29,17 @@ _CHUNK = re.compile(rf"{_NOISE}|[(\"“‘']*{SCALED_MONEY}\S*|\S+")
 # Where one word ends and the next begins, though there is no space.
 _BREAK = re.compile(r"[—―…]|--+|\.\.+|(?<!\d)[–,:/]|[–,:/](?!\d)|[;!?\"“”„«»|、。，！？]|\((?!\d+\))")
 _PUNCTUATION = r"!-&(-/:-@\[-`{-~¡-©«-±´¶-¸»¿×÷\u2010-\u205e€−"  # without the apostrophe
+_APART = "¼-¾⅐-⅞²³"  # fractions and powers, whose digits are not those of the number before them
 _PART = re.compile(
-    rf"[$£€¥]?[0-9]+(?:[,:][0-9]+)*(?:\.[0-9]+)?(?:%|(?:st|nd|rd|th|'?s|[ap]m)\b)?|[^0-9\s{_PUNCTUATION}]+|\S"
+    r"[$£€¥]?[0-9]+(?:[,:][0-9]+)*(?:\.[0-9]+)?(?:%|(?:st|nd|rd|th|'?s|[ap]m)\b)?"
+    rf"|[^0-9\s{_PUNCTUATION}{_APART}]+|\S"
 )
 _PLAIN_MARKS = str.maketrans(dict.fromkeys("’‘ʼ`´′", "'") | dict.fromkeys("‐‑‒–", "-"))
 
 _SYMBOLS = {
     "&": "and", "+": "plus", "=": "equals", "@": "at", "%": "percent", "×": "times", "§": "section",
-    "№": "number",
+    "№": "number", "²": "squared", "³": "cubed", "°": "degrees|degree", "°C": "degrees celsius|degrees",
+    "°F": "degrees fahrenheit|degrees",
 }  # fmt: skip
 _BETWEEN_DIGITS = {"-": "|to", "/": "|slash", ".": "|point", ",": "|point", ":": "|to"}
 _ABBREVIATIONS = {
@@ -182,7 +185,7 @@ class _Reader:
     def _part(self, part: str) -> list[Reading]:
         if entry := self._entry(part) or self._entry(part.strip("'")):
             return [(entry,)]
-        if readings := self._number(part):
+        if readings := self._said(_SYMBOLS.get(part)) or self._number(part):
             return readings
         if len(groups := re.split("[,:]", part)) > 1:  # no thousands and no time, so "3,5" or "1:02:03"
             return combine(
@@ -194,7 +197,7 @@ class _Reader:
         return [(part,), *initials] if part.isupper() and not self._shouting else [(part,)]
 
     def _number(self, text: str) -> list[Reading]:
-        if len(text) > _LONGEST_NUMBER:
+        if len(text) > _LONGEST_NUMBER or re.search(rf"\d[{_APART}]", text):
             return []
         return self.sayable(read_roman(text) or read_number(unicodedata.normalize("NFKC", text)))
 
@@ -214,6 +217,8 @@ def _core(piece: str) -> tuple[int, int]:
     start, end = kept[0], kept[-1] + 1
     if piece[start].isdigit() and (signs := re.search(r"(?<![-.])[-−]?[$£€¥#]?\.?$", piece[:start])):
         start = signs.start()
+    if piece[start - 1 : end] in ("°C", "°F"):
+        start -= 1
     if piece[end : end + 1] == ")" and re.search(r"\(\d+$", piece[start:end]):
         return start, end + 1
     if piece[end - 1].isdigit() and piece[end : end + 1] in tuple("%°¢$£€¥"):

@@ -31,7 +31,9 @@ _UNITS = {
     "°f": "degrees fahrenheit|degrees", "km": "kilometer|kilometers", "cm": "centimeter|centimeters",
     "mm": "millimeter|millimeters", "kg": "kilogram|kilograms|kilos", "mg": "milligram|milligrams",
     "lb": "pound|pounds", "lbs": "pounds", "ft": "foot|feet", "oz": "ounce|ounces", "mph": "miles per hour",
-    "k": "thousand|k", "m": "million|meters|m",
+    "k": "thousand|k", "m": "million|meters|m", "g": "gram|grams|g", "l": "liter|liters|l",
+    "ml": "milliliter|milliliters|m l", "h": "hour|hours|h", "hr": "hour|hours", "hrs": "hours",
+    "min": "minute|minutes|min", "mins": "minutes", "sec": "second|seconds|sec", "secs": "seconds",
 }  # fmt: skip
 _ROMAN_DIGITS = {"I": 1, "V": 5, "X": 10, "L": 50}
 
@@ -185,7 +187,7 @@ def _fraction(top: str, bottom: str) -> list[Reading]:
     parts = {"2": either("half"), "4": either("quarter|fourth")}.get(bottom) or ordinals(bottom)[:1]
     if top != "1":
         parts = [("halves",) if part == ("half",) else _plural(part) for part in parts]
-    counts = either("one|a|and a") if top == "1" else _amount(top)[:1]
+    counts = either("one|a|and a") if top == "1" else combine([either("|and"), _amount(top)[:1]])
     return combine([counts, parts]) + combine([_amount(top)[:1], either("over||out of"), _amount(bottom)[:1]])
 
 

@@ -103,10 +103,10 @@ class Pronouncer:
         fillers = {"<sil>": self.units.silence, **self.units.noises}
         if phone := next((phone for name, phone in fillers.items() if name.lower() == word.lower()), None):
             return (Pronunciation((phone,)),)
-        if not self._spells:
+        if not self._spells or is_markup(word):  # [laughter] does not sound like its letters
             return ()
         if self._pieces:
-            return () if is_markup(word) else self._pieces.spell(word, most_ways)
+            return self._pieces.spell(word, most_ways)
         spelled = [spell(part, self.units.phones) for part in word.split()]
         letters = [(self.units.silence, *part.phones) for part in spelled if part]
         return (Pronunciation(sum(letters, ())[1:]),) if letters and all(spelled) else ()

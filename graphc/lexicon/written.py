@@ -13,10 +13,11 @@ from decoder.support.errors import GraphcError
 from graphc.lexicon.aloud import bears_on_next, read_aloud
 from graphc.lexicon.lexicon import Lexicon
 from graphc.lexicon.network import Sketch
-from graphc.lexicon.numbers import Reading
+from graphc.lexicon.numbers import Reading, either
 from graphc.lexicon.pronunciation import Pronunciation
 
 _SYMBOL = re.compile(r"[&+=@%#*$£€¥¢°×§^~]")
+_KEYS = {"*": "star|asterisk", "#": "hash|pound|pound sign"}  # in a transcript, these are markup
 _PAUSE_PROBABILITY = 0.1  # between two words of a reading, as in a telephone number
 
 # Large dictionaries of other languages have borrowed "one" and "twenty", but hardly these.
@@ -44,6 +45,8 @@ def is_english(lexicon: Lexicon) -> bool:
 
 def parts_of(word: str, known: Callable[[str], bool], after: Iterable[str] = ()) -> Parts:
     """How a word is read, alone or `after` any of those words. Nothing, if a symbol would go unsaid."""
+    if word in _KEYS:
+        return [[reading for reading in either(_KEYS[word]) if all(map(known, reading))]]
     vocabulary = _Vocabulary(known)
     for text in (word, _SYMBOL.sub(r" \g<0> ", word)):  # the second is for such as "C++"
         alone = list(read_aloud(text, vocabulary))

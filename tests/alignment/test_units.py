@@ -118,6 +118,12 @@ def test_ctc_letters(scores_of):
         aligner.align_scores(ctc_scores(scores_of, "all|two"), "all two")
 
 
+def test_a_note_is_not_spelled_in_letters(scores_of):
+    scores = ctc_scores(scores_of, "".join(f"{c}__" for c in "one|haha|two"))
+    words = Aligner(tokens=LETTERS).align_scores(scores, "one [laughter] two").words
+    assert [word.pronunciation for word in words] == ["o n e", "<speech>", "t w o"]
+
+
 def test_ctc_flags(scores_of):
     scores = ctc_scores(scores_of, "".join(f"{c}__" for c in "one|two|three|four|five|six"))
     result = Aligner(tokens=LETTERS).align_scores(scores, "one three four and then much later five six")

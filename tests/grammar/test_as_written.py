@@ -81,6 +81,12 @@ READINGS = {
     "play R&B": ["play r and b"],
     "learn C++": ["learn c plus plus"],
     "this & that": ["this and that"],
+    "add 1½ cups": ["add one and a half cups"],
+    "add 2¾ cups": ["add two and three quarters cups"],
+    "take 5²": ["take five squared"],
+    "to 20 °C": ["to twenty degrees celsius", "to twenty degrees"],
+    "wait 30min": ["wait thirty minutes"],
+    "press #": ["press pound", "press hash"],
 }
 
 
@@ -97,6 +103,12 @@ def test_match_takes_a_number_as_written_or_as_said():
     assert match(grammar, "go one hundred") is None
     (tag,) = match(parse_grammar("public <a> = heat (20 | 21) {to};"), "Heat twenty one.").tags
     assert tag.text == "21"
+
+
+def test_a_star_is_a_key():
+    grammar = parse_grammar('public <key> = press ("*" | #);')
+    recognizer = Recognizer(compile_graph(grammar, tokens=LETTERS))
+    assert recognizer.decode_scores(heard(LETTERS, "press|star")).text == "press *"
 
 
 def test_word_pieces_say_a_reading_and_digits_still_spell():

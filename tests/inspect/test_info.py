@@ -54,3 +54,7 @@ def test_other_files_are_named_for_what_they_are(graph_file, tmp_path, capsys):
     for name, message in [("x.gram", "graphc compile"), ("cut", "truncated"), ("missing", "no such file")]:
         assert run(["info", str(tmp_path / name)]) == 2
         assert message in capsys.readouterr().err
+
+
+def test_a_number_is_said_as_in_a_grammar():
+    assert info("en-us", words=["2"]) == {"pronunciations": {"2": ["T UW"]}}
