@@ -10,6 +10,7 @@ from itertools import groupby
 import numpy as np
 
 from decoder.graph.language_model import END, GrammarModel, LanguageModel, Subset
+from decoder.graph.word_graph import GARBAGE
 from decoder.lattice.classes import with_classes
 from decoder.lattice.lattice import LATTICE_ARC, Lattice
 from decoder.support.errors import GraphcError
@@ -17,18 +18,21 @@ from decoder.support.errors import GraphcError
 History = tuple[Subset, Hashable]  # the states of the old language model and of the new
 
 
-def rescore(lattice: Lattice, new: LanguageModel, most_histories: int) -> Lattice:
+def rescore(lattice: Lattice, model: LanguageModel, most_histories: int) -> Lattice:
     """Split each node by history, keeping its `most_histories` best, and swap each word's cost."""
     if lattice.grammar is None:
         raise GraphcError("this lattice does not know the grammar it was made with, so it cannot be rescored")
-    old, new = GrammarModel(lattice.grammar), with_classes(new, lattice.classes)
+    old, new = GrammarModel(lattice.grammar), with_classes(model, lattice.classes)
     start = (old.start(), new.start())
+    scores_garbage = new is not model and any(GARBAGE in G.word_ids for G in lattice.classes.values())
 
     @cache
     def change(history: History, word: str) -> tuple[float, History]:
         """What a word costs more than it did, and the history after it. A pause changes nothing."""
         if not word:
             return 0.0, history
+        if word == GARBAGE and not scores_garbage:  # it keeps its cost, and the new model never hears of it
+            return 0.0, (old.step(history[0], word)[1], history[1])
         (old_cost, subset), new_cost = old.step(history[0], word), float(new.costs(history[1], [word])[0])
         if not new_cost > -math.inf:
             raise GraphcError(f"the language model gave the cost {new_cost} for {word!r} after {history[1]}")

@@ -43,7 +43,7 @@ def with_tags(result: Result, tagger: Tagger | None) -> Result:
     sentence = sentence_of(result)
     if not (tagger and result.status == "ok" and (match := tagger.match(sentence))):
         return result
-    place = [0, *accumulate(word != GARBAGE for word in sentence)]  # among the words that are shown
+    place = list(accumulate((word != GARBAGE for word in sentence), initial=0))  # among the words shown
     tags = tuple(
         Tag(t.tag, text_of(sentence[t.first_word : t.end_word]), place[t.first_word], place[t.end_word])
         for t in match.tags

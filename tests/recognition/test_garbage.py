@@ -121,3 +121,24 @@ def test_the_other_verbs(run_graphc, root, tmp_path):
     status, _, error = run_graphc("decode", source, audio, "--search", "stack")
     assert status == 2
     assert "use --search token" in error
+
+
+def test_a_language_model_that_rescores_never_hears_of_it():
+    asked = []
+
+    def cost(history, word):
+        asked.append((*history, word))
+        return {"stop": 1.0, "</s>": 0.0}.get(word, np.inf)
+
+    grammar = graphc.parse_grammar("public <c> = <GARBAGE> (stop | go);")
+    recognizer = graphc.Recognizer(
+        graphc.compile_graph(grammar, tokens=PIECES), rescore=graphc.Rescorer(cost)
+    )
+    result = recognizer.decode_scores(spikes(PIECES, ["▁um", "▁well", "▁stop"]))
+    assert (result.text, len(result.garbage)) == ("stop", 1)
+    assert ("stop", "</s>") in asked
+
+
+def test_a_tag_after_it_has_numbers_for_places(around, root):
+    tag = graphc.Recognizer(around).decode(root / "examples/kitchen-light.wav").tags[0]
+    assert json.dumps([tag.first_word, tag.end_word]) == "[0, 1]"
