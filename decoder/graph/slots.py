@@ -4,7 +4,7 @@ The graph as compiled is the *host*. Its states and arcs come first, and those o
 filling again only replaces the end of each array. `graphc.slots` explains how the two are joined.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from decoder.graph.tags import Tagger
 from decoder.graph.word_graph import WordGraph, checked_words
+from decoder.support.errors import log
 
 # An arc of LG. Pieces of LG are plain lists of these, which are easy to copy and join.
 LG_ARC = np.dtype(
@@ -140,6 +141,11 @@ class Slots:
         _require(np.isin(np.flatnonzero(targets >= host.num_states), host.entries["index"]).all())
         ports = np.concatenate([targets[host.entries["index"]], host.returns["index"], [host.dead_end]])
         _require(not state_label[ports].any())
+
+
+def warn_of_empty(names: Iterable[str]) -> None:
+    for name in names:
+        log.warning("the slot %s is empty, so it matches nothing; fill it with --slot %s=FILE", name, name)
 
 
 def under(prefix: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

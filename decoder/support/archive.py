@@ -112,12 +112,14 @@ def read_archive(path: PathLike, kind: str, newest_version: int) -> Iterator[Arc
 
 
 def _map_file(path: PathLike, kind: str) -> memoryview:
+    advice = "; if it is a grammar, compile it first" * (kind == "graph")
+    if not isinstance(path, str | os.PathLike):
+        raise GraphcError(f"expected a {kind} or its file, not {type(path).__name__}{advice}")
     try:
         with Path(path).open("rb") as stream:
             preamble = stream.read(_PREAMBLE.size)
             if not preamble.startswith(MAGIC):
                 refuse_foreign_file(path)
-                advice = "; if it is a grammar, compile it first" * (kind == "graph")
                 raise GraphcError(f"this is not a graphc {kind} file{advice}", path)
             if len(preamble) < _PREAMBLE.size:
                 raise GraphcError(f"this {kind} file is truncated; copy or build it again", path)

@@ -26,7 +26,7 @@ FORMATS = ("svg", "png", "pdf", "dot")
 MAX_STATES = 60
 
 # The compile options that bear on each stage, besides the grammar's own. All of them bear on HCLG.
-_CHOOSE_PHONES = ("model", "phones", "tokens", "context")
+_CHOOSE_PHONES = ("model", "phones", "tokens", "blank", "context")
 _FOR_L = (
     *_CHOOSE_PHONES,
     "lexicon",
@@ -144,9 +144,8 @@ def _compiled(
     if stage == "HCLG":
         return graph_machine(graph, name), _words(graph.grammar, sentence, name)
     if stage == "G" and graph.grammar is not None:
-        return grammar_machine(graph.grammar, name, graph.metadata.kind), _words(
-            graph.grammar, sentence, name
-        )
+        machine = grammar_machine(graph.grammar, name, graph.metadata.kind)
+        return machine, _words(graph.grammar, sentence, name)
     kept = "HCLG" if graph.grammar is None else "G and HCLG"
     with naming(source):
         raise GraphcError(f"a compiled graph keeps only {kept}; to see {stage}, draw its source ({name})")

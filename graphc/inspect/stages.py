@@ -10,6 +10,7 @@ import numpy as np
 
 from decoder.acoustic.units import PAUSE, Position, Units
 from decoder.graph.graph import Boundary
+from decoder.graph.slots import warn_of_empty
 from graphc.context.expand import look_up, minds_left
 from graphc.context.transducer import PhoneInContext
 from graphc.fst.algebra import connect
@@ -37,6 +38,7 @@ _BEGINS = {Position.BEGIN: Boundary.WORD, Position.SINGLE: Boundary.WORD, PAUSE:
 
 def stage_machine(stage: str, grammar: Grammar, options: CompileOptions) -> Machine:
     """`stage` is L, LG, C, CLG or H."""
+    warn_of_empty(grammar.slots)
     plain = options.target()
     target = plain.for_grammar(grammar)
     title, words, units = f"{stage} of {grammar.name}", grammar.acceptor.words, target.units

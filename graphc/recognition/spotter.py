@@ -7,6 +7,7 @@ from typing import Any, cast
 from decoder.acoustic.matrices import is_score_file
 from decoder.audio.clip import Clip
 from decoder.graph.graph import Graph
+from decoder.graph.slots import warn_of_empty
 from decoder.graph.word_graph import GARBAGE
 from decoder.recognition.result import Result
 from decoder.recognition.spotting.spotter import GraphSpotter, as_result
@@ -47,6 +48,7 @@ class Spotter(GraphSpotter):
         grammar = _as_grammar(keywords, chosen, target)
         if grammar.kind == "arpa":
             raise GraphcError(f"{grammar.name} is a language model, which has no keywords; use decode")
+        warn_of_empty(grammar.slots)
         if set(grammar.acceptor.words) <= {"", GARBAGE}:
             raise GraphcError(f"{grammar.name} has no words to spot")
         graph = build_graph(grammar, chosen.pronouncer(target).of_grammar(grammar), target)
@@ -60,7 +62,7 @@ def _as_grammar(
         raise GraphcError("a spotter compiles its keywords itself; give it the source of this graph")
     try:
         if not (isinstance(keywords, Grammar | str | os.PathLike) or is_fst_object(keywords)):
-            keywords = phrase_list(keywords)
+            keywords = phrase_list(keywords, slots=list(options.slots))
         return options.grammar(cast(Grammar, keywords), target)
     except KeywordList as found:
         log.warning("%s: PocketSphinx's thresholds are ignored; one --threshold serves all", found.plain.name)

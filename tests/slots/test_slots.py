@@ -196,6 +196,8 @@ def test_columns_keep_their_names_for_a_phone_set(tmp_path):
         (lambda host: spelled(CLASS_MODEL, "what"), r"no word \[what\].*it has \[WHO\]"),
         (lambda host: spelled("import <user.*>; public <s> = <a> <b>;", "a"), "<b> is not defined.*in user"),
         (lambda host: spelled("call [who]"), "give --slot who"),
+        (lambda host: spelled("public <s> = call <who>;"), "give --slot who"),
+        (lambda host: fill(phrase_list("al"), who=["al"]), "not Grammar.*compile it first"),
     ],
 )
 def test_slips_are_named(call, message):
@@ -206,6 +208,16 @@ def test_slips_are_named(call, message):
 def test_a_class_word_that_is_dropped_gets_advice(caplog):
     compile_graph(parse_grammar(CLASS_MODEL))
     assert "give --slot WHO" in caplog.text
+
+
+def test_an_empty_slot_is_never_passed_over_in_silence(root, caplog):
+    phrases = ["the [device]", "stop"]
+    graphc.Spotter(phrases, slots=["device"])
+    graphc.draw(phrase_list(phrases, slots=["device"]), stage="LG", tokens=LETTERS, blank="_")
+    assert [message[:24] for message in caplog.messages] == ["the slot device is empty"] * 2
+    assert (
+        graphc.Spotter(phrases, slots={"device": ["fan"]}).spot(root / "examples/fan.wav").text == "the fan"
+    )
 
 
 def test_recordings_with_rejection_garbage_and_drawings(home, root, tmp_path):

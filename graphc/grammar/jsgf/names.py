@@ -37,9 +37,8 @@ class Library:
         self.main, self.slots = main, slots
         self._unmet_slots = dict.fromkeys(slots)
         for name, rule in main.rules.items():
-            if slot := self._slot_rule(main, name, rule.offset) or self._slot_rule(
-                main, f"{main.name}.{name}", 0
-            ):
+            qualified = f"{main.name}.{name}"
+            if slot := self._slot_rule(main, name, rule.offset) or self._slot_rule(main, qualified, 0):
                 main.rules[name] = Rule(name, rule.is_public, slot.body, [], main, rule.offset)
         folders = [import_path] if isinstance(import_path, str | os.PathLike) else import_path
         self._import_path = [Path(folder) for folder in folders]
@@ -57,7 +56,7 @@ class Library:
         known = [*self.main.rules, *(name for _, name in self._rules)]
         unmet = [
             GraphcError(
-                f"there is no rule <{name}> to leave open as a slot{suggestion(name, known)}",
+                f"there is no rule <{name}> to leave open as a slot{_suggestion(name, known)}",
                 self.main.source.path,
             )
             for name in self._unmet_slots
@@ -151,8 +150,7 @@ class Library:
                 f"<{name}> is not defined, nor a slot; it may be in {some(missing, 5)}, which is missing"
             )
         if is_local:
-            known = [*file.rules, NULL, VOID, GARBAGE_RULE]
-            raise GraphcError(f"<{name}> is not defined{suggestion(simple, known)}")
+            raise undefined(name, simple, [*file.rules, NULL, VOID, GARBAGE_RULE])
         try:
             other = self._load(qualifier, file)  # a fully qualified name needs no import
         except GraphcError as error:
@@ -213,13 +211,18 @@ def _is_named(file: GrammarFile, qualifier: str) -> bool:
 def public_rule(file: GrammarFile, name: str) -> Rule:
     if name not in file.rules:
         public = [rule.name for rule in file.rules.values() if rule.is_public]
-        raise GraphcError(f"grammar {file.name} has no rule <{name}>{suggestion(name, public)}")
+        raise GraphcError(f"grammar {file.name} has no rule <{name}>{_suggestion(name, public)}")
     if not file.rules[name].is_public:
         raise GraphcError(f"<{name}> is not public in grammar {file.name}, so it cannot be used here")
     return file.rules[name]
 
 
-def suggestion(name: str, known: list[str]) -> str:
+def undefined(written: str, name: str, known: list[str]) -> GraphcError:
+    advice = _suggestion(name, known) or f"; if it is a slot, give --slot {name}"
+    return GraphcError(f"<{written}> is not defined{advice}")
+
+
+def _suggestion(name: str, known: list[str]) -> str:
     by_folded = {other.casefold(): other for other in known[:2000] if len(other) < 100}
     close = difflib.get_close_matches(name.casefold(), by_folded, 1, 0.75)
     return f"; did you mean <{by_folded[close[0]]}>?" if close else ""

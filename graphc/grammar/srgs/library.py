@@ -8,7 +8,7 @@ from urllib.parse import unquote
 
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
-from graphc.grammar.jsgf.names import Library, public_rule, suggestion
+from graphc.grammar.jsgf.names import Library, public_rule, undefined
 from graphc.grammar.jsgf.syntax import GARBAGE_RULE, GrammarFile, Rule
 from graphc.grammar.source import Source
 from graphc.grammar.srgs.abnf import parse_abnf
@@ -46,7 +46,7 @@ class SrgsLibrary(Library):
         other = self._open(address, file) if address else file
         if other is file and simple:
             if simple not in file.rules:
-                raise GraphcError(f"<{simple}> is not defined{suggestion(simple, list(file.rules))}")
+                raise undefined(simple, simple, list(file.rules))
             return file.rules[simple]
         if simple:
             return public_rule(other, simple)
