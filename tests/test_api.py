@@ -61,5 +61,5 @@ def test_an_option_that_a_call_ignores_gets_a_warning(root, caplog):
     graphc.Aligner(lm_weight=9)
     assert not caplog.messages
     graphc.StackRecognizer(root / "grammars/digits.gram", link="null")
-    graphc.Aligner(rules="digit", unroll=2)
-    assert caplog.messages == ["the stack search ignores link", "the aligner ignores rules, unroll"]
+    graphc.Aligner(rules="digit", garbage_toll=2)
+    assert caplog.messages == ["the stack search ignores link", "the aligner ignores rules, garbage_toll"]

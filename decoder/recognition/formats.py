@@ -57,7 +57,7 @@ class Formatter:
     def _srt(self, result: Result) -> Iterator[str]:
         for cue in _cues(result.words):
             self._cues += 1
-            times = f"{_timestamp(cue[0].start)} --> {_timestamp(cue[-1].end)}"
+            times = f"{timestamp(cue[0].start)} --> {timestamp(cue[-1].end)}"
             yield from (str(self._cues), times, srt_text(" ".join(word.word for word in cue)), "")
 
 
@@ -106,6 +106,7 @@ def _cues(words: Sequence[Word]) -> Iterator[list[Word]]:
         yield cue
 
 
-def _timestamp(seconds: float) -> str:
-    minutes, milliseconds = divmod(round(seconds * 1000), 60_000)
-    return f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds // 1000:02},{milliseconds % 1000:03}"
+def timestamp(seconds: float, point: str = ",") -> str:
+    """SRT has a decimal comma, and WebVTT a point."""
+    minutes, milliseconds = divmod(round(max(seconds, 0) * 1000), 60_000)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds // 1000:02}{point}{milliseconds % 1000:03}"

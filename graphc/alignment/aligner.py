@@ -36,7 +36,7 @@ from graphc.corpus.transcript import words_of
 from graphc.jobs.workers import Workers
 from graphc.options import CompileOptions
 
-_FOR_GRAMMARS_ONLY = ("rules", "import_path", "unroll", "slots")
+_FOR_GRAMMARS_ONLY = ("rules", "import_path", "unroll", "slots", "garbage_toll")
 
 
 class Aligner:

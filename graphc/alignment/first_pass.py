@@ -82,7 +82,9 @@ def _is_hurried(trial: Trial) -> bool:
 def _of_trial(passages: Passages, trial: Trial) -> np.ndarray:
     """A pdf for each frame, or -1."""
     tolerance = passages.graphs.tolerance
-    allowance = np.inf if not tolerance.can_judge else fit.allowance(trial, tolerance)
+    allowance: float | None = 0.0 if tolerance.can_judge else np.inf
+    if tolerance.can_judge and fit.shortfall(trial, tolerance):  # measuring chance takes another search
+        allowance = fit.allowance(trial, tolerance)
     fits = allowance is not None and fit.smoothed(trial.margins) > -tolerance.toll - allowance
     return np.where(trial.in_speech & fits, trial.words.graph.pdfs[trial.columns].astype(np.int32), -1)
 

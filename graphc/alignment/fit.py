@@ -22,10 +22,8 @@ _MURKY_BENEFIT, _MURKY_ALLOWANCE = 0.15, 0.5  # shares of chance and of the toll
 
 def smoothed(margins: np.ndarray) -> np.ndarray:
     """The mean of those near each. Near the ends, the window stays whole."""
-    width, totals = (
-        min(_SMOOTHING_FRAMES, 1 + len(margins) // 5),
-        np.append(0, np.cumsum(margins, dtype=float)),
-    )
+    width = min(_SMOOTHING_FRAMES, 1 + len(margins) // 5)
+    totals = np.append(0, np.cumsum(margins, dtype=float))
     means = (totals[width:] - totals[: len(totals) - width]) / width
     return means.take(np.arange(len(margins)) - width // 2, mode="clip")
 
@@ -53,15 +51,29 @@ def murkiness(trial: Trial, tolerance: Tolerance) -> float:
 
 def allowance(trial: Trial, tolerance: Tolerance) -> float | None:
     """How much more than the usual toll garbage should pay here. None if the text may not belong."""
-    shortfall = -level(trial, _BETTER_STRETCHES)
-    fits_well = shortfall < _SLIGHT * tolerance.toll
-    if fits_well and worst_stretch(trial.margins + tolerance.toll) > -tolerance.misfit:
+    lacking = shortfall(trial, tolerance)
+    if not lacking and beats_garbage(trial, 0.0, tolerance):
         return 0.0
     murky = murkiness(trial, tolerance)
-    if not fits_well and not belongs(trial, murky * _MURKY_BENEFIT):
+    if lacking and not belongs(trial, murky * _MURKY_BENEFIT):
         return None
-    for_shortfall = 0.0 if fits_well else _SHARE_OF_SHORTFALL * min(shortfall, tolerance.toll)
-    return for_shortfall + murky * _MURKY_ALLOWANCE * tolerance.toll
+    return _SHARE_OF_SHORTFALL * min(lacking, tolerance.toll) + murky * _MURKY_ALLOWANCE * tolerance.toll
+
+
+def shortfall(trial: Trial, tolerance: Tolerance) -> float:
+    """How far below the best states its better stretches score, a frame. Zero if that is slight."""
+    below = -level(trial, _BETTER_STRETCHES)
+    return below if below >= _SLIGHT * tolerance.toll else 0.0
+
+
+def fault(trial: Trial, toll: float) -> float:
+    """How far it falls behind garbage that pays this toll, over its worst stretch."""
+    return -worst_stretch(trial.margins + toll)
+
+
+def beats_garbage(trial: Trial, allowance: float, tolerance: Tolerance) -> bool:
+    """Whether no stretch of it is far enough behind garbage to doubt the text there."""
+    return fault(trial, tolerance.toll + allowance) < tolerance.misfit * caution(allowance, tolerance)
 
 
 def is_taken_on_trust(trial: Trial, allowance: float) -> bool:

@@ -72,9 +72,8 @@ class Passages:
         """None if garbage would fit some stretch better."""
         if not trial:
             return None
-        tolerance = self.graphs.tolerance
         trusted = self.strict or len(trial.margins) < FEWEST_FRAMES_JUDGED
-        fits = trusted or worst_stretch(trial.margins + self.toll) > -tolerance.misfit * self.caution
+        fits = trusted or fit.beats_garbage(trial, self.allowance, self.graphs.tolerance)
         return self._spans(trial) if fits else None
 
     def align_tolerantly(
@@ -85,7 +84,7 @@ class Passages:
         A `near_miss` is the same passage taken at its word. The smaller its fault, the narrower the beam.
         """
         tolerance = self.graphs.tolerance
-        fault = -worst_stretch(near_miss.margins + self.toll) if near_miss else np.inf
+        fault = fit.fault(near_miss, self.toll) if near_miss else np.inf
         beam = min(tolerance.wide_beam, tolerance.beam * self.caution + fault)
         graph = self.graphs.make(self.script, positions, Freedom.TOLERANT, closed=True, caution=self.caution)
         return without_repeats(self._spans(self._search(graph, frames, beam, self.toll)))

@@ -14,8 +14,7 @@ from decoder.acoustic.units import GARBAGE_PHONE, Topology
 from decoder.support.errors import GraphcError, Location, log
 from decoder.support.messages import some
 from graphc.corpus.formats.lines import Transcript
-from graphc.corpus.formats.load import parse_transcript
-from graphc.corpus.transcript import TranscriptWord, words_of
+from graphc.corpus.transcript import TranscriptWord
 from graphc.lexicon.entry import split_variant
 from graphc.lexicon.network import arcs_of
 from graphc.lexicon.pronouncer import Pronouncer
@@ -54,10 +53,6 @@ class ScriptReader:
         return word in self._pronouncer.lexicon or bool(
             _LETTERS.fullmatch(word) and self._pronouncer.lookup(word)
         )
-
-    def read(self, text: str) -> Script:
-        transcript = parse_transcript(text, lexicon=self)
-        return self.script(words_of(transcript.lines, self), transcript)
 
     def script(self, words: tuple[TranscriptWord, ...], transcript: Transcript) -> Script:
         """For some of the transcript's words."""

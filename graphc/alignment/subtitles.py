@@ -5,7 +5,7 @@ import re
 from bisect import bisect_left
 from collections.abc import Sequence
 
-from decoder.recognition.formats import srt_text
+from decoder.recognition.formats import srt_text, timestamp
 from decoder.support.errors import GraphcError
 from graphc.alignment.result import AlignedLine, Alignment
 from graphc.corpus.formats.lines import Line
@@ -78,7 +78,7 @@ def _with_word_times(line: Line, cue: AlignedLine, starts: Sequence[tuple[int, f
     def retimed(tag: re.Match[str]) -> str:
         index = bisect_left(starts, (line.offset + tag.end(),))
         is_inside = index < len(starts) and starts[index][0] < line.offset + len(line.text)
-        return f"<{_timestamp(starts[index][1], '.')}>" if is_inside and starts[index][1] > cue.start else ""
+        return f"<{timestamp(starts[index][1], '.')}>" if is_inside and starts[index][1] > cue.start else ""
 
     return _TIME_TAG.sub(retimed, line.text)
 
@@ -86,11 +86,5 @@ def _with_word_times(line: Line, cue: AlignedLine, starts: Sequence[tuple[int, f
 def _times(cue: AlignedLine, format: str) -> str:
     """A cue must end after it starts."""
     point = "," if format == "srt" else "."
-    return (
-        f"{_timestamp(cue.start, point)} --> {_timestamp(max(cue.end, round(cue.start, 3) + 0.001), point)}"
-    )
-
-
-def _timestamp(seconds: float, point: str) -> str:
-    minutes, milliseconds = divmod(round(max(seconds, 0) * 1000), 60_000)
-    return f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds // 1000:02}{point}{milliseconds % 1000:03}"
+    end = max(cue.end, round(cue.start, 3) + 0.001)
+    return f"{timestamp(cue.start, point)} --> {timestamp(end, point)}"

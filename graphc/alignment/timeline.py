@@ -55,6 +55,3 @@ class Timeline:
 
     def frames_in(self, seconds: float) -> int:
         return max(1, round(seconds * self.frame_rate))
-
-    def seconds(self, frame: int) -> float:
-        return self.clock.seconds(frame, self.num_frames)

@@ -35,7 +35,8 @@ def without_chance_matches(passages: Passages, spans: list[Span]) -> list[Span]:
 
 def check_belonging(passages: Passages, spans: list[Span]) -> None:
     """Either may be an excerpt of the other."""
-    found, written, heard = len(_positions(spans)), len(passages.script.words), _share_in_words(spans)
+    found, written = len(_positions(spans)), len(passages.script.words)
+    heard = _share_in_words(spans, _loud_in_pauses(passages, spans))
     if max(found / written, heard) < _LEAST_SHARE:
         finding = f"{found:,} of its {written:,} words were found, in {heard:.0%} of the speech"
         raise mismatch(finding, passages.strict)
@@ -65,7 +66,15 @@ def _positions(spans: list[Span]) -> list[int]:
     return sorted({span.position for span in spans if span.is_word})
 
 
-def _share_in_words(spans: list[Span]) -> float:
+def _loud_in_pauses(passages: Passages, spans: list[Span]) -> int:
+    """In heavy noise the model of silence fits speech too, so these frames may be speech without words."""
+    quiet = passages.timeline.recording.quiet
+    if not quiet.any():  # this kind of model cannot tell
+        return 0
+    return sum(int((~quiet[span.first : span.end]).sum()) for span in spans if not span.spoken)
+
+
+def _share_in_words(spans: list[Span], other_speech: int = 0) -> float:
     in_words = sum(span.end - span.first for span in spans if span.is_word)
     in_garbage = sum(span.end - span.first for span in spans if span.is_garbage)
-    return in_words / max(in_words + in_garbage, 1)
+    return in_words / max(in_words + in_garbage + other_speech, 1)

@@ -1,4 +1,5 @@
 import io
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from graphc.alignment.result import Alignment
 
 _FORMATS = ("textgrid", "json", "ctm", "csv", "srt", "vtt")
-_FOR_GRAMMARS_ONLY = ("rules", "import_path", "unroll", "word_penalty", "g2p")
+_FOR_GRAMMARS_ONLY = ("rules", "import_path", "unroll", "slots", "word_penalty", "garbage_toll", "g2p")
 
 
 @click.command()
@@ -124,7 +125,7 @@ def command(
         check_picture(plot, plot_span)
     [audio] = read_as([as_clip(source)], sample_rate, channel)
     into = None
-    if output and (output.endswith("/") or Path(output).is_dir()):
+    if output and (output.endswith(("/", os.sep)) or Path(output).is_dir()):
         into = OutputFolder(Path(output), SUFFIXES[format], overwrite)
         if error := into.obstacle(source.stem, transcript):
             log.error("%s", error)

@@ -139,3 +139,21 @@ def test_a_speaker_is_learned_from_all_utterances_whatever_the_jobs(aligner, cor
 def test_casual_speech_keeps_every_word(aligner, corpora):
     text = (corpora / "kaldi/mfa/acoustic_corpus.lab").read_text()
     assert aligner.align(corpora / "kaldi/mfa/acoustic_corpus.wav", text).text.split() == text.split()
+
+
+def test_speech_that_passes_for_silence_does_not_make_two_words_an_excerpt(aligner, corpora):
+    from benchmarks.alterations import ALTERATIONS
+
+    folder, name = corpora / "librispeech/test", "1995-1826-0000"
+    text = dict(line.split(" ", 1) for line in (folder / "text").read_text().splitlines())[name]
+    samples = ALTERATIONS["pink"](soundfile.read(folder / f"{name}.flac")[0])
+    try:
+        outcome = aligner.align(samples, text).text
+    except GraphcError as error:
+        outcome = str(error)
+    assert outcome == text or "does not match" in outcome
+
+
+def test_a_recording_may_hold_only_the_beginning_of_its_transcript(aligner, speech):
+    hush = np.random.default_rng(0).normal(0, 1e-3, 8 * RATE)
+    assert aligner.align(np.append(speech, hush), f"{TEXT} {WRONG} {WRONG}").text == TEXT

@@ -51,7 +51,8 @@ def test_a_frame_lies_over_the_middle_of_its_window():
         samples[click] = 30_000
         timeline = Timeline.of(model.hear([samples]), model)
         loudest = int(timeline.recording.frames[:, 0].argmax())
-        assert timeline.seconds(loudest) - 0.001 < click / 16_000 < timeline.seconds(loudest + 1) + 0.001
+        start, end = (timeline.clock.seconds(frame) for frame in (loudest, loudest + 1))
+        assert start - 0.001 < click / 16_000 < end + 0.001
 
 
 def test_speech_to_the_very_end(align_command, speech, tmp_path):
