@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from decoder.graph.graph import Graph
 from decoder.graph.layout import lay_out
+from decoder.support.collector import collector_paused
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 from graphc.context.expand import expand_context
@@ -52,7 +53,9 @@ def compile_graph(
     fillings = {name: load_filling(phrases, name) for name, phrases in named_slots(chosen.slots).items()}
     grammar = with_few_returns(replace(chosen, slots=list(fillings)).grammar(source, target))
     pronouncer, settings = chosen.pronouncer(target), recorded(chosen, target) if grammar.slots else {}
-    graph = build_graph(grammar, pronouncer.of_grammar(grammar), target, stages, settings)
+    with collector_paused():
+        pronunciations = pronouncer.of_grammar(grammar)
+    graph = build_graph(grammar, pronunciations, target, stages, settings)
     if graph.slots:
         remember(graph.slots.host, chosen, target, pronouncer)
     return stages("filled", fill(graph, fillings)) if any(fillings.values()) else graph

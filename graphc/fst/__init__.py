@@ -1,1 +1,1 @@
-"""Weighted transducers: as flat arrays, under OpenFst's algebra, and in OpenFst's files."""
+"""Weighted transducers: as flat arrays, with the kernels that optimize them, and in OpenFst and its files."""

@@ -1,7 +1,8 @@
 """OpenFst's algebra in the tropical semiring: by pynini where it is installed, and by kaldifst elsewhere.
 
 Each operation takes an `ArrayFst` or an `Fst`, and gives an `Fst`, which stays in the library's memory until
-its `arrays()` are asked for. No other module imports either library.
+its `arrays()` are asked for. No other module imports either library. The textbook recipe and drawing use
+this; the compiler has kernels of its own.
 """
 
 import importlib

@@ -1,5 +1,6 @@
 """Weighted transducers as flat arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,6 +65,21 @@ def make_arcs(inputs: np.ndarray, outputs: np.ndarray, costs: np.ndarray, target
 def rounded(costs: np.ndarray) -> np.ndarray:
     """Costs on a grid of `COST_STEP`, where float32 adds exactly, so that equal paths compare equal."""
     return (np.round(np.asarray(costs, np.float64) / COST_STEP) * COST_STEP).astype(np.float32)
+
+
+def distinct_rows(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Where each distinct row of integers first occurs, and each row's rank among the distinct ones.
+
+    The last column counts most. Rows are packed into one number each, which sorts several times faster.
+    """
+    key, span = np.zeros(len(columns[0]), np.int64), 1
+    for column in reversed(columns):
+        least, most = int(column.min(initial=0)), int(column.max(initial=0))
+        if span * (most - least + 1) >> 63:
+            key, span = np.unique(key, return_inverse=True)[1], len(key)
+        key, span = key * (most - least + 1) + column - least, span * (most - least + 1)
+    _, first, rank = np.unique(key, return_index=True, return_inverse=True)
+    return first, rank.astype(np.int32)
 
 
 def split_by_incoming_label(fst: ArrayFst) -> ArrayFst:

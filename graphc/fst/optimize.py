@@ -44,7 +44,8 @@ def _living(first_arc: np.ndarray, arcs: np.ndarray, final_cost: np.ndarray) -> 
 def merge_equivalent_states(fst: ArrayFst) -> ArrayFst:
     """Merge states that have the same arcs in the same order. State 0 stays the start.
 
-    It is minimization in which neither costs nor words move, except that two equal cycles stay apart.
+    It is minimization in which neither costs nor words move, except that equal cycles of several
+    states stay apart.
     """
     return _merged(fst, np.zeros(fst.num_states, np.int32), _MOST_SWEEPS)
 
@@ -100,7 +101,8 @@ def _sweep(
         for a in range(first_arc[state], first_arc[state + 1]):
             arc = arcs[a]
             arc.target = stand_in[arc.target]
-            code = mixed(mixed(code, arc.input), (int64(arc.target) << 20) + arc.output)
+            onward = 0 if arc.target == state else int64(arc.target)  # all self-loops are alike
+            code = mixed(mixed(code, arc.input), (onward << 20) + arc.output)
             code += int(arc.cost / COST_STEP)
         code = mixed(code, 0)
         slot, tag = code & mask, code & ~mask
@@ -125,8 +127,8 @@ def _equivalent(
     same &= (label[state] == label[other]) & (final_cost[state] == final_cost[other])
     for offset in range(count if same else 0):
         one, two = arcs[first_arc[state] + offset], arcs[first_arc[other] + offset]
-        same &= (one.input == two.input) & (one.output == two.output)
-        same &= (one.cost == two.cost) & (one.target == two.target)
+        same &= (one.input == two.input) & (one.output == two.output) & (one.cost == two.cost)
+        same &= (one.target == two.target) | ((one.target == state) & (two.target == other))
     return same
 
 

@@ -1,15 +1,14 @@
 """Telling the kinds of source apart by their content, and handing each to its reader."""
 
-import gc
 import os
 import re
 from collections import ChainMap
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
+from decoder.support.collector import collector_paused
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 from decoder.support.text import read_bytes
@@ -133,7 +132,7 @@ def load_filling(phrases: Phrases, slot: str) -> Grammar | None:
         if isinstance(phrases, Grammar | str | os.PathLike) or is_fst_object(phrases):
             grammar = load_grammar(cast(Grammar, phrases))
         else:
-            with _collector_paused():
+            with collector_paused():
                 grammar = phrases_grammar(Source(slot, weighted_lines(phrases)))
     except NoPhrases:
         return None
@@ -173,7 +172,7 @@ def _read(
     if kind == "arpa":
         return Grammar(source.name, "arpa", read_arpa(source).to_word_graph())
     source.check_size()
-    with _collector_paused():
+    with collector_paused():
         if kind in _READERS:
             return _READERS[kind](source)
         if kind == "phrases":
@@ -221,15 +220,3 @@ def kind_of(source: Source) -> Kind:
         if "/" not in mark["jsgf"]:  # a comment alone may be the preamble of another format
             break
     return "fst" if kind == "phrases" and is_fst_text(source) else kind
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Readers make many small objects and no cycles; looking for cycles would double their time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

@@ -25,6 +25,7 @@ _SYNTAX = re.compile(
     rf"(?<![\w\]>])(?:{_GARBAGE.pattern})(?![\w\[<])|(?<!\S)\[[A-Z_]+\](?!\S)"
     r"|(?P<operator>[|=<>{}\[\]\\]|(?<=\S)\*|\)\+)"
 )
+_PLAIN, _PLAIN_WORD = re.compile(r"\w[\w ]*"), re.compile(r"\w+")  # no mark means anything in such a line
 _BULLET = re.compile(r"\s*(?:[*•]|\d+[.)])\s+(?=\S)")
 _WEIGHT = re.compile(r"\s*+/\s*+([-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?)\s*+/")  # as in JSGF
 _SINGLE_QUOTES = re.compile(r"(?<![\w'])'(\w[^\n]{0,200}?)'(?!\w)|‘([^‘\n]{1,200}?)’(?!\w)")
@@ -95,7 +96,17 @@ def phrases_grammar(source: Source, slots: Sequence[str] = ()) -> Grammar:
     classes = {slot_word(name).casefold(): slot_word(name) for name in slots}
     slot = re.compile("|".join(map(re.escape, classes.values())) or "(?!)", re.IGNORECASE)
     is_json = is_json_list(source.text)
+
+    def add(offset: int, words: list[tuple[int, str]], weight: float) -> None:
+        phrase = tuple([word for _, word in words])
+        phrases[phrase] = max(weight, phrases.get(phrase, 0.0))
+        for column, word in words:
+            locations.add(word, source, offset + column)
+
     for offset, line in _json_phrases(source) if is_json else _listed_phrases(source):
+        if _PLAIN.fullmatch(line):  # as nearly all are in a long list
+            add(offset, [(word.start(), word[0]) for word in _PLAIN_WORD.finditer(line)], 1.0)
+            continue
         if not is_json and (threshold := _THRESHOLD.search(line)):
             cause = "this is a PocketSphinx keyword list; look for its phrases with `graphc spot`"
             error = KeywordList(cause, source.locate(offset + threshold.start()))
@@ -120,11 +131,7 @@ def phrases_grammar(source: Source, slots: Sequence[str] = ()) -> Grammar:
                 break
         elif weight and (words := spoken_words(line)):
             words = [(column, GARBAGE if _GARBAGE.fullmatch(word) else word) for column, word in words]
-            words = [(column, classes.get(word.casefold(), word)) for column, word in words]
-            phrase = tuple(word for _, word in words)
-            phrases[phrase] = max(weight, phrases.get(phrase, 0.0))
-            for column, word in words:
-                locations.add(word, source, offset + column)
+            add(offset, [(column, classes.get(word.casefold(), word)) for column, word in words], weight)
     if problems:
         raise GrammarProblems(problems)
     if not phrases:

@@ -1,6 +1,6 @@
 """Ctrl-C on the command line.
 
-It kills the process outright, since OpenFst, Graphviz and LLVM do not return to Python for seconds.
+It kills the process outright, since kernels, Graphviz and LLVM do not return to Python for seconds.
 That loses nothing: an output has no name until it is whole, and long runs resume.
 """
 

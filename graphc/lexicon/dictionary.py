@@ -5,6 +5,7 @@ as an array, by their first few bytes, and a bucket of lines is read when one of
 """
 
 import re
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from decoder.support.errors import GraphcError, Location
 from graphc.lexicon.entry import Head, parse_pronunciation, split_line
 from graphc.lexicon.pronunciation import Pronunciation, SilenceHabits
 
-_KEY_BYTES = 4
+_KEY_BYTES = 8
 _KEY = re.compile(rb"[^\0- (]{0,%d}" % _KEY_BYTES)
 
 
@@ -52,7 +53,7 @@ class Dictionary:
             keys = _line_keys(folded, _line_starts(folded))
         self._sorted_lines = np.argsort(keys, kind="stable")
         self._sorted_keys = keys[self._sorted_lines]
-        self._buckets: dict[bytes, dict[str, list[int]]] = {}
+        self._buckets: dict[bytes, dict[str, list[tuple[int, Head]]]] = {}
 
     @property
     def num_lines(self) -> int:
@@ -84,17 +85,16 @@ class Dictionary:
         lines = self._bucket(key).get(folded, [])
         if key and (indented := self._bucket(b"").get(folded)):
             lines = sorted(lines + indented)
-        return [Entry(head, self, index) for index in lines if (head := split_line(self.line(index)))]
+        return [Entry(head, self, index) for index, head in lines]
 
-    def _bucket(self, key: bytes) -> dict[str, list[int]]:
+    def _bucket(self, key: bytes) -> dict[str, list[tuple[int, Head]]]:
         if (bucket := self._buckets.get(key)) is None:
-            bucket = {}
-            number = np.uint32(int.from_bytes(key.ljust(_KEY_BYTES, b"\0")))
-            first = self._sorted_keys.searchsorted(number)
-            end = self._sorted_keys.searchsorted(number, "right")
-            for index in self._sorted_lines[first:end].tolist():
-                if head := split_line(self.line(index)):
-                    bucket.setdefault(head.word.casefold(), []).append(index)
+            bucket, keys, number = {}, self._sorted_keys.data, int.from_bytes(key.ljust(_KEY_BYTES, b"\0"))
+            place = bisect_left(keys, number)
+            while place < len(keys) and keys[place] == number:
+                if head := split_line(self.line(index := self._sorted_lines.item(place))):
+                    bucket.setdefault(head.word.casefold(), []).append((index, head))
+                place += 1
             self._buckets[key] = bucket
         return bucket
 
@@ -144,7 +144,7 @@ def _line_keys(content: bytes, starts: np.ndarray) -> np.ndarray:
     """What `_KEY` matches at the start of each line, in lower case, as a zero-padded big-endian number."""
     data, firsts = np.frombuffer(content, np.uint8), starts[:-1]
     lower_case = np.frombuffer(bytes(range(256)).lower(), np.uint8)
-    keys, in_word = np.zeros(len(firsts), np.uint32), np.ones(len(firsts), bool)
+    keys, in_word = np.zeros(len(firsts), np.uint64), np.ones(len(firsts), bool)
     for offset in range(_KEY_BYTES):
         column = lower_case.take(data[offset:].take(firsts))
         in_word &= (column > ord(" ")) & (column != ord("("))

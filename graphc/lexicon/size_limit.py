@@ -1,4 +1,4 @@
-"""Refusing a grammar that is too large, before OpenFst begins: it cannot fail without ending the process."""
+"""Refusing a grammar that is too large, before the work begins."""
 
 from collections.abc import Sequence
 
@@ -10,14 +10,15 @@ from graphc.lexicon.pronunciation import Pronunciation
 
 # A few lines of JSGF can mean millions of words, whereas other sources are as large as their files.
 _MOST_JSGF_PHONES = 5_000_000  # a list of 100,000 names has under a million
-# For each phone of L o G, as measured: about what OpenFst takes, and less than the whole recipe does.
+# For each phone of L o G, as measured: somewhat less than the whole recipe takes.
 _BYTES_A_PHONE, _BYTES_A_PHONE_WITH_BACK_OFF = 400, 900
 
 
 def refuse_if_huge(grammar: Grammar, pronunciations: Sequence[Sequence[Pronunciation]]) -> None:
     G = grammar.acceptor
-    lengths = np.array([sum(len(each.arc_phones) for each in said) for said in pronunciations])
-    spelled_out = np.unique(G.arc_target.astype(np.int64) * len(lengths) + G.arc_word) % len(lengths)
+    lengths = np.array([sum([len(each.network or each.phones) for each in said]) for said in pronunciations])
+    ways_in = np.sort(G.arc_target.astype(np.int64) * len(lengths) + G.arc_word)
+    spelled_out = ways_in[np.diff(ways_in, prepend=-1) > 0] % len(lengths)  # np.unique takes far longer
     phones = int(lengths[spelled_out].sum())
     if grammar.kind in ("jsgf", "srgs") and phones > _MOST_JSGF_PHONES:
         raise GraphcError(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.acoustic.units import Position
+from graphc.fst.arrays import distinct_rows
 from graphc.lexicon.alphabet import Alphabet, symbol
 from graphc.lexicon.pronunciation import END, PhoneArc, Pronunciation
 
@@ -44,12 +45,11 @@ def word_arcs(pronunciations: Sequence[Sequence[Pronunciation]], alphabet: Alpha
     marks = np.fromiter(_homophone_marks(variants), int)[variant]
     marked = np.flatnonzero((marks > 0) & np.where(is_large[variant], begins, ends))
     # A marked arc leads to a new state, from which the mark leads on. Those that end one word share it.
-    ways_on = np.column_stack([variant[marked], arcs["target"][marked]])
-    _, first, state = np.unique(ways_on, axis=0, return_index=True, return_inverse=True)
+    first, state = distinct_rows([arcs["target"][marked], variant[marked]])
     mark_arcs, num_states = arcs[marked[first]], int(sizes.sum())
     mark_arcs["source"] = num_states + np.arange(len(first))
     mark_arcs["input"], mark_arcs["output"], mark_arcs["probability"] = skip + marks[marked[first]], 0, 1
-    arcs["target"][marked] = num_states + state.reshape(-1)
+    arcs["target"][marked] = num_states + state
     return WordArcs(variants, np.concatenate([arcs, mark_arcs]), num_states + len(first))
 
 

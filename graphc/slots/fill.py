@@ -12,6 +12,7 @@ from decoder.graph.word_graph import GARBAGE
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 from decoder.support.messages import some
+from graphc.fst.arrays import distinct_rows
 from graphc.fst.compose import compose
 from graphc.fst.determinize import determinize
 from graphc.fst.optimize import merge_equivalent_states
@@ -125,11 +126,11 @@ def _patch(slots: Slots, words: tuple[str, ...], target: Target, title: str) -> 
             f"{title} has {size:,} phones in all its copies, and the limit is {_MOST_ARCS:,}; "
             "use slots in fewer places, or fill them with less"
         )
-    keys = np.column_stack([host.entries[name] for name in ("state", "left", "pending")])
-    if ((keys[:, 2] < 0) | (keys[:, 2] >= target.alphabet.first_disambiguator)).any():
+    keys = [host.entries[name] for name in ("state", "left", "pending")]
+    if ((keys[2] < 0) | (keys[2] >= target.alphabet.first_disambiguator)).any():
         raise GraphcError(
             "the slots of this graph are damaged, as they name no known phone; compile it again"
         )
-    inlets, inlet_of = np.unique(keys, axis=0, return_inverse=True)
+    first, inlet_of = distinct_rows(keys)
     LG = joined(host.fringe, host.fringe_final_cost, copies)
-    return expand_piece(LG, inlets, len(words), target, title), inlet_of.reshape(-1)
+    return expand_piece(LG, np.column_stack(keys)[first], len(words), target, title), inlet_of

@@ -8,6 +8,7 @@ from decoder.graph.slots import Host
 from decoder.graph.word_graph import check_size
 from decoder.support.errors import GraphcError
 from decoder.support.kernels import kernel
+from graphc.fst.arrays import distinct_rows
 from graphc.slots.pieces import Piece
 
 
@@ -23,10 +24,7 @@ def spliced(graph: Graph, host: Host, patch: Piece, inlet_of: np.ndarray, labels
     arcs["target"][num_arcs:] += num_states
     arcs["target"][host.entries["index"]] = num_states + patch.inlets[inlet_of]
 
-    # An outlet that is no return is the way into an empty slot, or a way out that the host has no use for.
-    returns = {(state, left, pending): index for state, left, pending, index in host.returns.tolist()}
-    ends = [returns.get(tuple(key), host.dead_end) for key in patch.outlets[:, :3].tolist()]
-    arcs["target"][num_arcs + patch.outlets[:, 3]] = ends
+    arcs["target"][num_arcs + patch.outlets[:, 3]] = _returns_of(patch.outlets, host)
 
     own_labels = np.where(new.state_label, new.state_label + np.int32(len(host.label_pdfs) - 1), np.int32(0))
     state_label = np.append(graph.state_label[:num_states], own_labels)
@@ -35,6 +33,19 @@ def spliced(graph: Graph, host: Host, patch: Piece, inlet_of: np.ndarray, labels
         raise GraphcError("the slots of this graph are damaged, as they form a cycle; compile it again")
     final_cost = np.append(graph.final_cost[:num_states], new.final_cost)
     return Layout(states, arcs, final_cost, state_label, labels, pdfs)
+
+
+def _returns_of(outlets: np.ndarray, host: Host) -> np.ndarray:
+    """The host's state for each outlet.
+
+    An outlet that is no return is the way into an empty slot, or a way out that the host has no use for.
+    """
+    known = len(host.returns)
+    columns = [
+        np.append(host.returns[name], outlets[:, i]) for i, name in enumerate(("state", "left", "pending"))
+    ]
+    first, row = distinct_rows(columns)
+    return np.append(host.returns["index"], host.dead_end)[first.clip(max=known)[row[known:]]]
 
 
 def _concatenated(first: np.ndarray, second: np.ndarray, dtype: np.dtype) -> np.ndarray:

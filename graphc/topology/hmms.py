@@ -8,7 +8,7 @@ import numpy as np
 from decoder.acoustic.units import Position, Units, transition_array
 from decoder.graph.graph import LABEL, Boundary
 from graphc.context.expand import PhonesInContext
-from graphc.fst.arrays import rounded
+from graphc.fst.arrays import distinct_rows, rounded
 from graphc.lexicon.alphabet import phone_of, position_of
 
 # What a phone begins, by its position.
@@ -48,7 +48,7 @@ def choose_hmms(phones: PhonesInContext, units: Units) -> Hmms:
         split, split_begins = np.where(ends_word, 1, length), np.where(ends_word, Boundary.PAUSE, 0)
         follower = np.where(ends_word, units.phones.index(units.silence), phone)
     columns = [phones.hmm, phone, begins, split, follower, split_begins]
-    first, unit_of = _distinct(columns)
+    first, unit_of = distinct_rows(columns)
     hmm, phone, begins, split, follower, split_begins = (c[first].astype(np.int32) for c in columns)
 
     topology, pdfs = units.hmm_topology[hmm], units.hmm_pdfs[hmm]
@@ -59,7 +59,7 @@ def choose_hmms(phones: PhonesInContext, units: Units) -> Hmms:
         state,
         pdfs[unit, state],
     ]
-    first, label_of = _distinct(columns)
+    first, label_of = distinct_rows(columns)
     labels = np.zeros(len(first) + 1, LABEL)
     for name, column in zip(LABEL.names or (), columns, strict=True):
         labels[name][1:] = column[first]
@@ -73,16 +73,6 @@ def choose_hmms(phones: PhonesInContext, units: Units) -> Hmms:
     node = _shared_nodes(label, _is_chain(costs)[topology], begins, split, split_begins)
     templates = Templates(label, node, topology.astype(np.int32), begins, split, split_begins, costs)
     return Hmms(templates, np.append(-1, unit_of).astype(np.int32), labels, loop_costs)
-
-
-def _distinct(columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Where each distinct row first occurs, and each row's number among the distinct ones."""
-    order = np.lexsort(columns)
-    rows = np.column_stack(columns)[order]
-    new = np.append(True, (rows[1:] != rows[:-1]).any(axis=1))[: len(order)]
-    number = np.empty(len(order), np.int32)
-    number[order] = np.cumsum(new) - 1
-    return order[new], number
 
 
 def _is_chain(costs: np.ndarray) -> np.ndarray:
@@ -100,7 +90,7 @@ def _shared_nodes(
     node, count = np.empty_like(label), 0
     prefix = np.where(is_chain, -1 - begins, np.arange(len(label)))
     for state in range(label.shape[1]):
-        first, prefix = _distinct([prefix, label[:, state], np.where(split == state, split_begins, 0)])
+        first, prefix = distinct_rows([prefix, label[:, state], np.where(split == state, split_begins, 0)])
         node[:, state] = count + prefix
         count += len(first)
     return node

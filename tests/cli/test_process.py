@@ -99,7 +99,7 @@ def interruptible(*arguments, **streams):
 @pytest.mark.parametrize(
     ("command", "cue"),
     [
-        ("compile lm/novels-20k-3gram.arpa.gz", b"L o G"),  # inside OpenFst
+        ("compile lm/novels-20k-3gram.arpa.gz", b"L o G"),  # inside a kernel
         ("decode an4/an4.lm --lexicon an4/an4.dic librispeech --jobs 2", b"dropped"),
         ("decode an4/an4.lm --lexicon an4/an4.dic librispeech --search stack", b"dropped"),
         ("decode an4/an4.lm --lexicon an4/an4.dic librispeech --adapt", b"dropped"),

@@ -1,10 +1,11 @@
-"""Parsing the right side of a rule, and saying why when it cannot be parsed."""
+"""Parsing the right side of a rule, and saying why when it cannot be parsed.
+
+choice       alternative ("|" alternative)*
+alternative  [weight] item+
+item         (word | <rule> | "(" choice ")" | "[" choice "]") ("*" | "+" | {tag})*
+"""
 
 import math
-from functools import cache
-from typing import Any, cast
-
-import lark
 
 from graphc.grammar.jsgf.lexer import Token, weight_value
 from graphc.grammar.jsgf.syntax import (
@@ -21,24 +22,6 @@ from graphc.grammar.jsgf.syntax import (
 
 MAX_NESTING = 1000
 
-_SYNTAX = """
-    start: choice
-    choice: series                       -> first_alternative
-          | WEIGHT series                -> first_alternative
-          | choice BAR series            -> next_alternative
-          | choice BAR WEIGHT series     -> next_alternative
-    series: item                         -> first_item
-          | series item                  -> next_item
-    item: WORD                           -> word
-        | QUOTED                         -> word
-        | RULE                           -> reference
-        | OPEN_GROUP choice CLOSE_GROUP   -> group
-        | OPEN_OPTION choice CLOSE_OPTION -> option
-        | item STAR                      -> star
-        | item PLUS                      -> plus
-        | item TAG                       -> tagged
-    %declare WORD QUOTED RULE WEIGHT TAG BAR STAR PLUS OPEN_GROUP CLOSE_GROUP OPEN_OPTION CLOSE_OPTION
-"""
 _CLOSER = {"OPEN_GROUP": "CLOSE_GROUP", "OPEN_OPTION": "CLOSE_OPTION"}
 
 _Alternative = tuple[Token | None, list[Expansion]]  # its weight and its items
@@ -51,22 +34,39 @@ class SyntaxProblem(Exception):
 
 
 def parse_expansion(equals: Token, tokens: list[Token], end: Token) -> Expansion:
-    """Parse the `tokens` between a rule's '=' and its ';'."""
+    """Parse the `tokens` between a rule's '=' and its ';'. Nothing recurses, however deep they nest."""
     _check_brackets(tokens)
-    parser = _parser().parse_interactive()
+    items: list[Expansion] = []  # of the alternative being read, which is the last of `alternatives`
+    alternatives: list[_Alternative] = [(None, items)]
+    outer: list[list[_Alternative]] = []
     previous = equals
-    for token in [*tokens, end._replace(type="$END")]:
-        try:
-            result = parser.feed_token(cast(lark.Token, token))  # the parser reads only its type
-        except lark.UnexpectedToken:
-            raise _explain(previous, token) from None
+    for token in tokens:
+        kind, text, offset = token
+        if kind in ("WORD", "QUOTED"):
+            items.append(Terminal(text, offset))
+        elif kind == "RULE":
+            items.append(Reference(text, offset))
+        elif kind in _CLOSER:
+            outer.append(alternatives)
+            alternatives = [(None, items := [])]
+        elif kind == "WEIGHT" and not items and previous.type != "WEIGHT":
+            alternatives[-1] = token, items
+        elif kind in ("WEIGHT", "EQUALS") or not items:
+            raise _explain(previous, token)
+        elif kind == "BAR":
+            alternatives.append((None, items := []))
+        elif kind == "TAG":
+            items[-1] = Tagged(items[-1], text)
+        elif kind in ("PLUS", "STAR"):
+            items[-1] = Repeat(items[-1]) if kind == "PLUS" else Option(Repeat(items[-1]))
+        else:
+            inner, alternatives = _choice(alternatives), outer.pop()
+            items = alternatives[-1][1]
+            items.append(inner if kind == "CLOSE_GROUP" else Option(inner))
         previous = token
-    return cast(Expansion, result)
-
-
-@cache
-def _parser() -> lark.Lark:
-    return lark.Lark(_SYNTAX, parser="lalr", lexer="basic", transformer=_Builder())
+    if not items:
+        raise _explain(previous, end)
+    return _choice(alternatives)
 
 
 def _check_brackets(tokens: list[Token]) -> None:
@@ -118,45 +118,3 @@ def _choice(alternatives: list[_Alternative]) -> Expansion:
     if not any(values):
         raise SyntaxProblem("all these weights are zero; at least one must be positive", weights[0])
     return weighted_choice(list(zip(values, items, strict=True)))
-
-
-class _Builder(lark.Transformer[Token, Expansion]):
-    """Builds each node as the parser reduces it, so that no step recurses."""
-
-    def start(self, parts: list[Any]) -> Expansion:
-        return _choice(parts[0])
-
-    def first_alternative(self, parts: list[Any]) -> list[_Alternative]:
-        return [(parts[0] if len(parts) == 2 else None, parts[-1])]
-
-    def next_alternative(self, parts: list[Any]) -> list[_Alternative]:
-        parts[0].append((parts[2] if len(parts) == 4 else None, parts[-1]))
-        return parts[0]
-
-    def first_item(self, parts: list[Any]) -> list[Expansion]:
-        return [parts[0]]
-
-    def next_item(self, parts: list[Any]) -> list[Expansion]:
-        parts[0].append(parts[1])
-        return parts[0]
-
-    def word(self, parts: list[Token]) -> Expansion:
-        return Terminal(parts[0].text, parts[0].offset)
-
-    def reference(self, parts: list[Token]) -> Expansion:
-        return Reference(parts[0].text, parts[0].offset)
-
-    def group(self, parts: list[Any]) -> Expansion:
-        return _choice(parts[1])
-
-    def option(self, parts: list[Any]) -> Expansion:
-        return Option(_choice(parts[1]))
-
-    def star(self, parts: list[Any]) -> Expansion:
-        return Option(Repeat(parts[0]))
-
-    def plus(self, parts: list[Any]) -> Expansion:
-        return Repeat(parts[0])
-
-    def tagged(self, parts: list[Any]) -> Expansion:
-        return Tagged(parts[0], parts[1].text)
