@@ -76,8 +76,8 @@ def main() -> NoReturn:
         setattr(sys, name, getattr(sys, name) or Path(os.devnull).open("w"))  # noqa: SIM115 (it may be closed)
         getattr(sys, name).reconfigure(encoding="utf-8", errors="backslashreplace")
     logging.getLogger("distributed.client").disabled = True  # it adds tracebacks to the faults that we report
-    # Numba makes very many lasting objects. Collecting among them is a fifth of a short run.
-    gc.set_threshold(100_000)
+    # Imports and large grammars make very many objects and few cycles, so collecting seldom pays.
+    gc.set_threshold(500_000)
     status = run()
     if status == INTERRUPTED:  # a normal exit would wait for each worker to finish its file
         die_on_ctrl_c()

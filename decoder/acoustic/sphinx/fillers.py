@@ -18,7 +18,8 @@ def read_noises(path: Path, definition: Definition) -> dict[str, str]:
     known = {phone.upper(): phone for phone in phones} | {phone: phone for phone in phones}
     speech = {phone for phone, is_filler in zip(phones, definition.is_filler, strict=True) if not is_filler}
     # A noise counts as silence to its neighbours, so a phone that triphones tell apart cannot be one.
-    contexts = speech & {phones[index] for index in np.unique(definition.triphones[:, 1:])}
+    uses = np.bincount(definition.triphones[:, 1:].ravel("K"))
+    contexts = speech & {phones[index] for index in np.flatnonzero(uses)}
     noises: dict[str, str] = {}
     for number, line in enumerate(read_text(path).split("\n"), 1):
         if not line.strip() or line.lstrip().startswith(("#", ";;")):

@@ -110,5 +110,6 @@ def _normalized(counts: np.ndarray) -> np.ndarray:
 
 def _floored(variances: np.ndarray) -> np.ndarray:
     """A Gaussian that collapsed in training is a spike at zero deltas, which digital silence hits."""
-    typical = np.median(variances.reshape(-1, variances.shape[-1]), axis=0)
+    ordered = np.sort(variances.reshape(-1, variances.shape[-1]), axis=0)  # `np.median` imports `numpy.ma`
+    typical = (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
     return np.maximum(variances, np.maximum(_RELATIVE_VARIANCE_FLOOR * typical, _VARIANCE_FLOOR))

@@ -109,6 +109,7 @@ def _extension(name: str) -> ModuleType:
     if "numba" in sys.modules or not (spec := find_module(name)):
         return importlib.import_module(name)
     module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)  # type: ignore[union-attr]
     # Python has listed it, though not its package. A later import lists both, and shares its C state.
     sys.modules.pop(name, None)
     return module
