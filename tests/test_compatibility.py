@@ -15,7 +15,7 @@ from decoder.recognition.stack_stream import StackStream
 from decoder.search.forward_backward import Posteriors
 from decoder.search.words import Hypothesis, State
 from graphc.alignment.batch import Summary
-from graphc.alignment.result import AlignedWord, Flag
+from graphc.alignment.result import AlignedLine, AlignedWord, Flag
 from graphc.cli import VERBS
 from graphc.cli import graphc as command_line
 from graphc.compile import Stage
@@ -34,7 +34,7 @@ LINES = [
 # Calls return these or take their fields as keywords. Programs do not name them, so they may move.
 UNNAMED = [
     *(AlignedWord, Drawing, ErrorRate, Flag, Guess, Hypothesis, Posteriors, Pronunciation, StackStream),
-    *(Stage, State, Summary, Tag, CompileOptions, DecodeOptions, TrainOptions),
+    *(AlignedLine, Stage, State, Summary, Tag, CompileOptions, DecodeOptions, TrainOptions),
 ]
 
 
