@@ -113,11 +113,12 @@ class CompileOptions:
         return Pronouncer(target.units, self.lexicon, self.probabilities, self.g2p, own_dictionary)
 
     def grammar(self, source: Grammar | PathLike, target: Target | None = None) -> Grammar:
-        """Only the phone loop needs a `target`, for its words; without one it is made here."""
+        """A `target` gives the phone loop its words, and tells which class words have no pronunciation."""
         if target and is_general_english(source):
             self.refuse_other_language(target)
         if not is_phone_loop(source):
-            return load_grammar(source, **{name: getattr(self, name) for name in GRAMMAR_OPTIONS})
+            grammar = load_grammar(source, **{name: getattr(self, name) for name in GRAMMAR_OPTIONS})
+            return self.pronouncer(target).with_class_slots(grammar) if target else grammar
         target = target or self.target()
         pauses = {target.pauses.silence, target.pauses.leading, *target.pauses.noises}
         return replace(word_loop([p for p in target.units.phones if p not in pauses]), name=PHONE_LOOP)

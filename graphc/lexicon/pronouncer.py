@@ -13,6 +13,7 @@ from decoder.support.errors import GraphcError, log
 from decoder.support.messages import some
 from graphc.grammar.grammar import Grammar
 from graphc.grammar.phrases import PHONE_LOOP
+from graphc.grammar.slots import with_slots
 from graphc.lexicon import arpabet
 from graphc.lexicon.dictionary import Dictionary, ListedDictionary
 from graphc.lexicon.lexicon import DEFAULT_LEXICON, Lexicon, LexiconSources, Probabilities, load_lexicon
@@ -25,6 +26,10 @@ from graphc.lexicon.written import Joiner, has_figures, is_english, parts_of, wo
 _OWN = "the model's lexicon"
 _PLAIN_WORD = re.compile(r"[^\W\d][\w'.-]*")  # one that a dictionary line can hold as a phone
 _CLASS_WORD = re.compile(r"\[[\w.-]+\]")
+# Models made from transcribed speech write noises in the same brackets.
+_NOISE = re.compile(
+    r"\[(?:unk|oov|sil|silence|spn|nsn|u[hm]|.*(?:noise|laugh|cough|breath|smack|sigh|speech).*)\]", re.I
+)
 
 # Every way of cutting words into pieces makes a graph many times larger, so a large one gets the likeliest.
 _MOST_ARCS_FOR_ALL_WAYS = 20_000  # of G
@@ -124,6 +129,16 @@ class Pronouncer:
 
         return guesser_for(self.lexicon)
 
+    def with_class_slots(self, grammar: Grammar) -> Grammar:
+        """A language model's class word that cannot be said is a slot, even if no one has named it."""
+        words = grammar.acceptor.words if grammar.kind == "arpa" else ()
+        classes = [word for word in filter(_is_class_word, words) if word not in grammar.slots.values()]
+        if not (names := [word[1:-1] for word in classes if not self.lookup(word)]):
+            return grammar
+        shown = some([f"[{name}]" for name in names], 5)
+        log.warning("%s: left open as by --slot, for lack of a pronunciation: %s", grammar.name, shown)
+        return with_slots(grammar, names)
+
     def of_grammar(self, grammar: Grammar, *, listed: bool = False) -> list[tuple[Pronunciation, ...]]:
         """For each word of the grammar, epsilon first. Only an n-gram model may lose words.
 
@@ -150,7 +165,7 @@ class Pronouncer:
             )
         if unknown:
             counts = f"{len(unknown):,} of {len(words):,}"
-            classes = [word[1:-1] for word in unknown if _CLASS_WORD.fullmatch(word)]
+            classes = [word[1:-1] for word in unknown if _is_class_word(word)]
             shown = some(unknown, 5) + "".join(f"; if [{c}] is a slot, give --slot {c}" for c in classes[:1])
             log.warning("%s: dropped %s words that the lexicon lacks: %s", grammar.name, counts, shown)
         return [found.get(word, ()) for word in grammar.acceptor.words]
@@ -202,6 +217,10 @@ class Pronouncer:
             return is_ascii
         english = load_lexicon(DEFAULT_LEXICON)
         return sum(word in english for word in plain) >= (0.5 if is_ascii else 0.9) * len(plain)
+
+
+def _is_class_word(word: str) -> bool:
+    return word.startswith("[") and bool(_CLASS_WORD.fullmatch(word)) and not _NOISE.fullmatch(word)
 
 
 def _warn_of_guesses(guessed: dict[str, tuple[Pronunciation, ...]]) -> None:

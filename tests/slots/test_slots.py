@@ -205,9 +205,12 @@ def test_slips_are_named(call, message):
         call(spelled("call [who]", "who"))
 
 
-def test_a_class_word_that_is_dropped_gets_advice(caplog):
-    compile_graph(parse_grammar(CLASS_MODEL))
-    assert "give --slot WHO" in caplog.text
+def test_a_class_word_is_a_slot_unless_it_is_a_noise_or_can_be_said(caplog):
+    assert decoded(fill(spelled(CLASS_MODEL), WHO=["bo"]), "call bo").text == "call bo"
+    assert "--slot, for lack of a pronunciation: [WHO]" in caplog.text
+    assert not spelled(CLASS_MODEL.replace("WHO", "vocalized-noise")).slots
+    lexicon = Lexicon.from_dict({"[WHO]": "h u"})
+    assert not compile_graph(parse_grammar(CLASS_MODEL), tokens=LETTERS, lexicon=lexicon).slots
 
 
 def test_an_empty_slot_is_never_passed_over_in_silence(root, caplog):
