@@ -17,7 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from decoder.support.lanes import LANES, WORD_BITS, aligned_zeros  # noqa: F401
+from decoder.support.lanes import BYTE_SHIFT, LANES, LEAST_BYTE, aligned_zeros  # noqa: F401
 
 _INT = ir.IntType(32)
 _ROW = ir.VectorType(ir.FloatType(), LANES)
@@ -48,19 +48,15 @@ def _ints(value: int) -> ir.Constant:
     return ir.Constant(_INT_ROW, [value] * LANES)
 
 
-def _splat(builder: ir.IRBuilder, scalar: ir.Value, width: int = LANES) -> ir.Value:
-    first = builder.insert_element(ir.VectorType(scalar.type, width)(ir.Undefined), scalar, _INT(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INT, width)(None))
+def _splat(builder: ir.IRBuilder, scalar: ir.Value) -> ir.Value:
+    first = builder.insert_element(ir.VectorType(scalar.type, LANES)(ir.Undefined), scalar, _INT(0))
+    return builder.shuffle_vector(first, first, _INT_ROW(None))
 
 
 def _fma(builder: ir.IRBuilder, *operands: ir.Value) -> ir.Value:
     signature = ir.FunctionType(_ROW, [_ROW] * 3)
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.fmuladd.v{LANES}f32")
     return builder.call(function, operands)
-
-
-def _minimum(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
-    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
 def _polynomial(builder: ir.IRBuilder, x: ir.Value, coefficients: Sequence[float]) -> ir.Value:
@@ -96,6 +92,10 @@ def _log(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
 
 def _stack(builder: ir.IRBuilder, rows: Sequence[ir.Value]) -> ir.Value:
     return cgutils.pack_array(builder, rows)
+
+
+def _bits(builder: ir.IRBuilder, stack: ir.Value) -> list[ir.Value]:
+    return [builder.bitcast(row, _INT_ROW) for row in cgutils.unpack_tuple(builder, stack)]
 
 
 def _row(context: Any, builder: ir.IRBuilder, kind: Any, value: ir.Value, row: int) -> ir.Value:
@@ -151,6 +151,19 @@ def load(_: Any, array: Any, index: Any, rows: Any) -> Any:
     return (Stack(rows.literal_value)(array, index, rows), generate) if _is_flat(array) else None
 
 
+@intrinsic
+def load_bytes(_: Any, array: Any, index: Any) -> Any:
+    """One row, from the uint8 that `lanes.as_bytes` makes."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        place = _address(context, builder, signature, values, 0)
+        row = builder.load(builder.bitcast(place, ir.VectorType(ir.IntType(8), LANES).as_pointer()), align=1)
+        bits = builder.or_(builder.shl(builder.zext(row, _INT_ROW), _ints(BYTE_SHIFT)), _ints(LEAST_BYTE))
+        return _stack(builder, [builder.bitcast(bits, _ROW)])
+
+    return (Stack(1)(array, index), generate) if array.dtype == types.uint8 else None
+
+
 @intrinsic(prefer_literal=True)
 def spread(_: Any, array: Any, index: Any, rows: Any) -> Any:
     """`rows` numbers, from `index` on, each filling a row."""
@@ -175,48 +188,76 @@ def store(_: Any, array: Any, index: Any, stack: Any) -> Any:
 
 
 @intrinsic
-def lowest(_: Any, stack: Any, row: Any) -> Any:
-    """Lane by lane, the minimum over the rows of a stack and one more row."""
+def add_squares(_: Any, array: Any, index: Any, x: Any, stack: Any) -> Any:
+    """Each row plus (scale * x + shift)^2, where the array has a scale and a shift for each row in turn.
+
+    Done with `spread` and `fma`, it would hold all of those at once, and AVX2 has too few registers.
+    """
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-        least = builder.extract_value(values[0], 0)
-        for r in range(1, stack.rows):
-            least = _minimum(builder, least, builder.extract_value(values[0], r))
-        return _stack(builder, [_minimum(builder, least, builder.extract_value(values[1], 0))])
+        rows = []
+        for r in range(stack.rows):
+            places = [_address(context, builder, signature, values, 2 * r + k) for k in (0, 1)]
+            scale, shift = (_splat(builder, builder.load(place)) for place in places)
+            term = _fma(builder, scale, builder.extract_value(values[2], 0), shift)
+            rows.append(_fma(builder, term, term, builder.extract_value(values[3], r)))
+        return _stack(builder, rows)
 
-    return Stack(1)(stack, row), generate
+    return (stack(array, index, x, stack), generate) if _is_flat(array) else None
 
 
 @intrinsic
-def lanes_at_least(_: Any, row: Any, bound: Any) -> Any:
-    """A uint16 with a bit set for each lane that reaches the bound."""
+def lowest(_: Any, ascending: Any, others: Any) -> Any:
+    """Lane by lane, as many of the lowest numbers of both stacks as the first has rows, and sorted as it is.
 
+    None may be negative. Then they compare as integers do, which leaves the multipliers free.
+    """
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        kept = _bits(builder, values[0])
+        for other in _bits(builder, values[1]):
+            for r, own in enumerate(kept):
+                is_lower = builder.icmp_signed("<", other, own)
+                kept[r], other = builder.select(is_lower, other, own), builder.select(is_lower, own, other)
+        return _stack(builder, [builder.bitcast(row, _ROW) for row in kept])
+
+    return ascending(ascending, others), generate
+
+
+@intrinsic
+def numbered(_: Any, stack: Any, first: Any, mask: Any) -> Any:
+    """With the bits of `mask` replaced by `first` in the first row, `first + 1` in the next, and so on."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        number, bits = (_splat(builder, builder.trunc(value, _INT)) for value in values[1:])
+        cleared = [builder.and_(row, builder.not_(bits)) for row in _bits(builder, values[0])]
+        rows = [builder.or_(row, builder.add(number, _ints(r))) for r, row in enumerate(cleared)]
+        return _stack(builder, [builder.bitcast(row, _ROW) for row in rows])
+
+    return stack(stack, types.int64, types.int64), generate
+
+
+@intrinsic
+def store_numbers(_: Any, array: Any, index: Any, stack: Any, mask: Any) -> Any:
+    """Store in an int32 array what `numbered` put in."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
+        bits = _splat(builder, builder.trunc(values[3], _INT))
+        for r, row in enumerate(_bits(builder, values[2])):
+            place = _address(context, builder, signature, values, r * LANES)
+            builder.store(builder.and_(row, bits), builder.bitcast(place, _INT_ROW.as_pointer()), align=4)
+
+    return (types.void(array, index, stack, types.int64), generate) if array.dtype == types.int32 else None
+
+
+@intrinsic
+def any_at_least(_: Any, row: Any, bound: Any) -> Any:
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
         sides = [_row(context, builder, *pair, 0) for pair in zip(signature.args, values, strict=True)]
-        return builder.bitcast(builder.fcmp_ordered(">=", *sides), ir.IntType(LANES))
+        lanes = builder.bitcast(builder.fcmp_ordered(">=", *sides), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", lanes, lanes.type(0))
 
-    return types.uint16(row, bound), generate
-
-
-@intrinsic
-def bit_column(_: Any, masks: Any, index: Any, lane: Any) -> Any:
-    """One lane's bit from each of `WORD_BITS` results of `lanes_at_least`, gathered into an int64."""
-
-    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-        mask = ir.IntType(LANES)
-        many = ir.VectorType(mask, WORD_BITS)
-        place = builder.bitcast(_address(context, builder, signature, values, 0), many.as_pointer())
-        bit = _splat(builder, builder.shl(mask(1), builder.trunc(values[2], mask)), WORD_BITS)
-        is_set = builder.icmp_unsigned("!=", builder.and_(builder.load(place, align=2), bit), many(None))
-        return builder.bitcast(is_set, ir.IntType(WORD_BITS))
-
-    return (types.int64(masks, index, types.int64), generate) if masks.dtype == types.uint16 else None
-
-
-@intrinsic
-def lowest_bit(_: Any, word: Any) -> Any:
-    """The position of the lowest set bit of an integer that is not zero."""
-    return word(word), lambda context, builder, signature, values: builder.cttz(values[0], cgutils.true_bit)
+    return types.boolean(row, bound), generate
 
 
 @intrinsic

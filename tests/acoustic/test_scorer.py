@@ -7,6 +7,7 @@ from acoustic.steps import features_of
 
 from decoder.acoustic.gaussian.mixtures import GaussianMixtures
 from decoder.acoustic.gaussian.scorer import MAX_BEAM, MixtureScorer
+from decoder.acoustic.gaussian.scorer_kernel import FEW
 from decoder.support.errors import GraphcError
 
 
@@ -50,24 +51,42 @@ def test_a_wide_beam_is_exact(mixtures):
     np.testing.assert_allclose(scores, mixtures.log_likelihoods(features), atol=1e-3)
 
 
-def test_the_default_beam_stays_close_where_it_matters(en_us, features):
+@pytest.mark.parametrize(("beam", "rounding"), [(None, 3 * np.log(17 / 16)), (3, 0)])
+def test_fast_scores_stay_close_where_it_matters(en_us, features, beam, rounding):
     exact = en_us.mixtures.log_likelihoods(features[::15])
-    shortfall = exact - MixtureScorer(en_us.mixtures).score(features[::15])
-    assert shortfall.min() > -1e-3
-    assert shortfall[exact > exact.max(axis=1, keepdims=True) - 10].mean() < 0.6
+    shortfall = exact - MixtureScorer(en_us.mixtures, beam=beam).score(features[::15])
+    assert shortfall.min() > -1e-2 - rounding
+    assert shortfall[exact > exact.max(axis=1, keepdims=True) - 10].mean() < 0.75
+
+
+@pytest.mark.parametrize("gaussians", [1, 3, 67, 256])
+def test_shared_codebooks_mix_exactly_their_best_few(gaussians):
+    mixtures, random = random_mixtures(3, 70, gaussians, (3, 4)), np.random.default_rng(0)
+    weights = 2.0 ** -random.integers(20, size=mixtures.weights.shape)  # a byte holds these exactly
+    weights[np.unique(mixtures.pdf_codebook, return_index=True)[1]] = 1
+    mixtures, features = replace(mixtures, weights=weights), random.normal(size=(21, 7))
+    squares = (features[:, None, None] - mixtures.means) ** 2 / mixtures.variances
+    terms = np.exp(-squares / 2) / np.sqrt(2 * np.pi * mixtures.variances)
+    expected = 0
+    for stream, columns in enumerate(mixtures.streams):
+        densities = terms[..., columns].prod(axis=3)
+        densities[densities < np.sort(densities)[..., -FEW:][..., :1]] = 0
+        expected += np.log((densities[:, mixtures.pdf_codebook] * weights[:, stream]).sum(axis=2))
+    np.testing.assert_allclose(MixtureScorer(mixtures).score(features), expected, atol=2e-3)
 
 
 def test_scores_follow_pocketsphinx(en_us, en_us_folder, voice, features, run_pocketsphinx):
     _, peer = run_pocketsphinx(en_us_folder, voice)
-    ours = MixtureScorer(en_us.mixtures, beam=3).score(features)  # about the four Gaussians that it keeps
+    ours = MixtureScorer(en_us.mixtures).score(features)
     ours -= ours.max(axis=1, keepdims=True)
     likely = ours > -15
     assert np.corrcoef(ours[likely], peer[likely])[0, 1] > 0.9
     assert np.abs(ours - peer)[likely].mean() < 1
 
 
-def test_blocks_and_threads_change_no_bit(en_us, features):
-    scorer = MixtureScorer(en_us.mixtures)
+@pytest.mark.parametrize("beam", [None, 3])
+def test_blocks_and_threads_change_no_bit(en_us, features, beam):
+    scorer = MixtureScorer(en_us.mixtures, beam=beam)
     repeated = np.tile(features, (4, 1))
     with ThreadPoolExecutor(3) as pool:
         pieces = list(pool.map(scorer.score, np.split(repeated, [0, 1, 6, 23, 100, 333])))
@@ -81,10 +100,11 @@ def test_chosen_pdfs_are_columns_of_the_whole(en_us, features, count):
     assert np.array_equal(MixtureScorer(en_us.mixtures, pdfs).score(features), whole[:, pdfs])
 
 
-def test_outliers_and_zero_weights_give_finite_scores():
+@pytest.mark.parametrize("beam", [None, 3])
+def test_outliers_and_zero_weights_give_finite_scores(beam):
     mixtures = random_mixtures(1, 70, 9, (2, 2, 2, 2), padded=True)
     features = np.random.default_rng(0).normal(size=(40, 8)) * np.geomspace(1, 1e5, 40)[:, None]
-    assert np.isfinite(MixtureScorer(mixtures).score(features)).all()
+    assert np.isfinite(MixtureScorer(mixtures, beam=beam).score(features)).all()
 
 
 def test_bad_arguments_are_refused():

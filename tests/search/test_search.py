@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pynini
@@ -112,6 +113,21 @@ def test_max_active_and_the_beam_bound_the_tokens(commands, noise):
     assert most_tokens(NO_PRUNING) > 1500
     assert 50 <= most_tokens(Pruning(100, 50, 0)) < 75
     assert most_tokens(Pruning(10, 5000, 0)) < 100 <= most_tokens(Pruning(10, 5000, 100)) < 130
+
+
+@pytest.mark.parametrize("look_ahead", [0, 2, 50])
+def test_looking_ahead_changes_what_is_pruned_and_no_cost(commands, noise, look_ahead):
+    search = TokenSearch(commands, replace(NO_PRUNING, look_ahead=look_ahead))
+    search.advance(noise[:80])
+    assert search.best_path().cost == pytest.approx(reference_viterbi(commands, noise[:80]).cost, abs=1e-2)
+
+
+@pytest.mark.parametrize(("look_ahead", "word"), [(0, "b"), (2, "a")])
+def test_a_state_that_has_just_fitted_badly_is_dropped_early(look_ahead, word):
+    graph = graph_of([(0, 1, 1, 1, 0), (1, 1, 1, 0, 0), (0, 2, 2, 2, 0), (2, 2, 2, 0, 0)], {1: 0, 2: 0})
+    search = TokenSearch(graph, Pruning(10, 100, 0, look_ahead))
+    search.advance(np.array([[0.0, -4.0], [-5.0, 0.0]]))  # "b" trails by 4, so its outlook by 12
+    assert [WORDS[index] for index in search.best_path().words] == [word]
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
