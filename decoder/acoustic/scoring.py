@@ -12,7 +12,7 @@ from decoder.audio.clip import AudioLike, Clip, as_clip
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 
-BLOCK_FRAMES = 128  # long enough to repay loading the Gaussians, short enough to stay in cache
+BLOCK_FRAMES = 256  # long enough to repay loading the Gaussians, short enough to stay in cache
 NO_PDFS = np.empty(0, np.int32)
 
 

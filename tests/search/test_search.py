@@ -126,7 +126,7 @@ def test_looking_ahead_changes_what_is_pruned_and_no_cost(commands, noise, look_
 def test_a_state_that_has_just_fitted_badly_is_dropped_early(look_ahead, word):
     graph = graph_of([(0, 1, 1, 1, 0), (1, 1, 1, 0, 0), (0, 2, 2, 2, 0), (2, 2, 2, 0, 0)], {1: 0, 2: 0})
     search = TokenSearch(graph, Pruning(10, 100, 0, look_ahead))
-    search.advance(np.array([[0.0, -4.0], [-5.0, 0.0]]))  # "b" trails by 4, so its outlook by 12
+    search.advance(np.array([[0, -4, -9], [-5, 0, -9]]))  # "b" trails by 4, so its outlook by 12
     assert [WORDS[index] for index in search.best_path().words] == [word]
 
 

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from decoder.acoustic.filter_bank import FRAMES_AT_ONCE, FilterBank
 from decoder.acoustic.gaussian.mel import MelSettings
 from decoder.acoustic.listener import checked_samples
 from decoder.support.kernels import inline, kernel
 
-_FRAMES_AT_ONCE = 128  # their samples and spectra stay in the cache
-_FFT_ROWS = 16  # numpy transforms leftover rows by other code, which might round differently
 _ENERGY_FLOOR = 1e-4
 
 # Noise suppression follows the minima of each band (Doblinger 1995), with the asymmetric filter and
@@ -27,8 +26,7 @@ _POWER, _NOISE, _FLOOR, _PEAK = range(4)  # rows of the suppressor's state
 
 class _Tables(NamedTuple):
     window: np.ndarray  # [samples in a frame]
-    filters: np.ndarray  # [filters, FFT bins]
-    spans: np.ndarray  # [filters, 2]: the bins outside which a filter is zero
+    bank: FilterBank
     cosines: np.ndarray  # [filters, cepstra], liftered
 
 
@@ -86,28 +84,24 @@ class _MelAnalyzer:
 
     def analyze(self, samples: np.ndarray, frames: int) -> np.ndarray:
         """The cepstra of `frames` whole frames of contiguous, pre-emphasized float32 samples."""
-        settings, (window, filters, spans, cosines) = self._front_end, self._tables
+        settings, (window, bank, cosines) = self._front_end, self._tables
         if frames and (frames - 1) * settings.frame_shift + len(window) > len(samples):
             raise ValueError(f"{len(samples)} samples do not hold {frames} frames")
         cepstra = np.zeros((frames, settings.num_cepstra), np.float32)
-        for start in range(0, frames, _FRAMES_AT_ONCE):
-            block = cepstra[start : start + _FRAMES_AT_ONCE]
-            windowed = np.zeros((len(block) + -len(block) % _FFT_ROWS, settings.fft_points), np.float32)
-            rest = samples[start * settings.frame_shift :]
+        for start in range(0, frames, FRAMES_AT_ONCE):
+            block = cepstra[start : start + FRAMES_AT_ONCE]
+            windowed, rest = bank.blank_frames(len(block)), samples[start * settings.frame_shift :]
             _cut_frames(rest, settings.frame_shift, window, settings.remove_dc, windowed[: len(block)])
-            # Scaled "forward", numpy stays in single precision; the filters undo the scale.
-            spectra = np.fft.rfft(windowed, norm="forward")
-            _cepstra(spectra, filters, spans, cosines, settings.remove_noise, self._noise_state, block)
+            _cepstra(
+                bank.energies(windowed, len(block)), cosines, settings.remove_noise, self._noise_state, block
+            )
         return cepstra
 
 
 @lru_cache(maxsize=8)
 def _tables(settings: MelSettings) -> _Tables:
-    filters = settings.mel_filters() * settings.fft_points**2
-    nonzero = filters > 0
-    spans = np.stack([nonzero.argmax(axis=1), filters.shape[1] - nonzero[:, ::-1].argmax(axis=1)], axis=1)
     window = np.hamming(settings.frame_length).astype(np.float32)
-    return _Tables(window, filters, spans.astype(np.uint64), _cosines(settings))
+    return _Tables(window, FilterBank(settings.mel_filters(), settings.fft_points), _cosines(settings))
 
 
 def _cosines(settings: MelSettings) -> np.ndarray:
@@ -142,24 +136,13 @@ def _cut_frames(
 
 @kernel
 def _cepstra(
-    spectra: np.ndarray,
-    filters: np.ndarray,
-    spans: np.ndarray,
-    cosines: np.ndarray,
-    remove_noise: bool,
-    noise_state: np.ndarray,
-    out: np.ndarray,
+    filtered: np.ndarray, cosines: np.ndarray, remove_noise: bool, noise_state: np.ndarray, out: np.ndarray
 ) -> None:
     bands, orders = cosines.shape
-    power, energies, gains = np.empty(spectra.shape[1]), np.empty(bands), np.empty(bands)
+    energies, gains = np.empty(bands), np.empty(bands)
     for t in range(len(out)):
-        for k in range(len(power)):
-            power[k] = spectra[t, k].real ** 2 + spectra[t, k].imag ** 2
         for band in range(bands):
-            energy = 0.0
-            for k in range(spans[band, 0], spans[band, 1]):
-                energy += filters[band, k] * power[k]
-            energies[band] = energy
+            energies[band] = filtered[t, band]
         if remove_noise:
             for band in range(bands):
                 gains[band] = _band_gain(energies[band], noise_state, band)

@@ -61,12 +61,9 @@ class Scratch(NamedTuple):
 
     @classmethod
     def of_size(cls, streams: int, room: int) -> "Scratch":
+        chosen, rest = aligned_zeros(2, streams, room, LANES), aligned_zeros(1 + NARROW, LANES)
         return cls(
-            densities=aligned_zeros(streams, room, LANES),
-            gaussians=aligned_zeros(streams, room, LANES).view(np.int32),
-            counts=np.zeros(streams, np.int64),
-            best_costs=aligned_zeros(LANES),
-            finished=aligned_zeros(NARROW * LANES),
+            chosen[0], chosen[1].view(np.int32), np.zeros(streams, np.int64), rest[0], rest[1:].ravel()
         )
 
 

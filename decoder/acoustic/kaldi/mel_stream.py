@@ -5,20 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from decoder.acoustic.filter_bank import FRAMES_AT_ONCE, FilterBank
 from decoder.acoustic.kaldi.mel import MelOptions
 from decoder.acoustic.listener import checked_samples
 from decoder.support.kernels import inline, kernel
 
-_FRAMES_AT_ONCE = 128  # their samples and spectra stay in the cache
-_FFT_ROWS = 16  # numpy transforms leftover rows by other code, which might round differently
 _LEAST_ENERGY = float(np.finfo(np.float32).eps)
 
 
 class _Tables(NamedTuple):
     window: np.ndarray  # [samples in a frame]
     dither: np.ndarray  # [FFT bins]
-    filters: np.ndarray  # [filters, FFT bins]
-    spans: np.ndarray  # [filters, 2]: the bins outside which a filter is zero
+    bank: FilterBank
     cosines: np.ndarray  # [filters, cepstra]
 
 
@@ -52,8 +50,8 @@ class MelStream:
         shift = self.options.shift_samples
         count = max(0, (len(self._samples) - self._start - needed) // shift + 1)
         features = np.empty((count, self.options.dimension), np.float32)
-        for first in range(0, count, _FRAMES_AT_ONCE):
-            self._analyse(self._start + first * shift, features[first : first + _FRAMES_AT_ONCE])
+        for first in range(0, count, FRAMES_AT_ONCE):
+            self._analyse(self._start + first * shift, features[first : first + FRAMES_AT_ONCE])
         self._start += count * shift
         spent = max(0, self._start - self.options.window_samples)  # the mirrored end may reach back
         self._samples, self._start = self._samples[spent:].copy(), self._start - spent
@@ -61,8 +59,8 @@ class MelStream:
 
     def _analyse(self, start: int, out: np.ndarray) -> None:
         options, count = self.options, len(out)
-        window, dither, filters, spans, cosines = _tables(options)
-        frames = np.zeros((count + -count % _FFT_ROWS, options.fft_points), np.float32)
+        window, dither, bank, cosines = _tables(options)
+        frames = bank.blank_frames(count)
         _cut(
             self._samples, start, options.shift_samples, len(window), options.remove_dc_offset, frames[:count]
         )
@@ -72,10 +70,8 @@ class MelStream:
         if options.use_energy and not options.raw_energy:
             energy = _energies(frames[:count]) + dither.mean()
 
-        # Scaled "forward", numpy stays in single precision.
-        spectra = np.fft.rfft(frames, norm="forward")[:count]
         is_mfcc = options.kind == "mfcc"
-        bands = _filter(spectra, options.fft_points**2, dither, filters, spans, is_mfcc or options.use_power)
+        bands = bank.energies(frames, count, of_power=is_mfcc or options.use_power)
         if is_mfcc or options.use_log_fbank:
             bands = np.log(np.maximum(bands, _LEAST_ENERGY))
         if is_mfcc:
@@ -90,13 +86,10 @@ class MelStream:
 
 @lru_cache(maxsize=8)
 def _tables(options: MelOptions) -> _Tables:
-    filters = options.filters()
-    nonzero = filters > 0
-    spans = np.stack([nonzero.argmax(axis=1), filters.shape[1] - nonzero[:, ::-1].argmax(axis=1)], axis=1)
     cosines = options.cosines() if options.kind == "mfcc" else np.empty((0, 0))
-    arrays = (options.window(), options.dither_spectrum(), filters, cosines)
-    window, dither, filters, cosines = (array.astype(np.float32) for array in arrays)
-    return _Tables(window, dither, filters, spans.astype(np.uint64), cosines)
+    arrays = (options.window(), options.dither_spectrum(), cosines)
+    window, dither, cosines = (array.astype(np.float32) for array in arrays)
+    return _Tables(window, dither, FilterBank(options.filters(), options.fft_points, dither), cosines)
 
 
 def _energies(frames: np.ndarray) -> np.ndarray:
@@ -143,26 +136,6 @@ def _shape(frames: np.ndarray, emphasis: np.float32, window: np.ndarray) -> None
             shifted[i] = frame[i]
         for i in range(len(window)):
             frame[i] = (frame[i] - emphasis * previous[i]) * window[i]
-
-
-@kernel
-def _filter(
-    spectra: np.ndarray, scale: int, dither: np.ndarray, filters: np.ndarray, spans: np.ndarray, power: bool
-) -> np.ndarray:
-    bands, levels = np.empty((len(spectra), len(filters)), np.float32), np.empty(len(dither), np.float32)
-    for t in range(len(spectra)):
-        for k in range(len(levels)):
-            value = spectra[t, k]
-            levels[k] = (value.real * value.real + value.imag * value.imag) * np.float32(scale) + dither[k]
-        if not power:
-            for k in range(len(levels)):
-                levels[k] = np.sqrt(levels[k])
-        for band in range(len(filters)):
-            total = np.float32(0)
-            for k in range(spans[band, 0], spans[band, 1]):
-                total += filters[band, k] * levels[k]
-            bands[t, band] = total
-    return bands
 
 
 @kernel
