@@ -1,5 +1,6 @@
-"""What determinization and minimization buy, and how costs grow with ten times the input."""
+"""What determinization and minimization buy, and how costs grow with the input."""
 
+import argparse
 import tempfile
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import soundfile
 from benchmarks import ours
 from benchmarks.harness import (
     BIGRAM,
+    TRIGRAM,
     Figures,
     corpora,
     in_own_process,
@@ -76,12 +78,35 @@ def growth(folder: Path) -> None:
     )
     for times in 1, 10:
         soundfile.write(folder / f"{times}.wav", np.tile(speech, times), 16_000)
-    graph = folder / "bigram.graph"
+    in_own_process(ours.compile_source, source=corpora() / BIGRAM, output=(graph := folder / "bigram.graph"))
     runs = (in_own_process(decode_file, graph=graph, audio=folder / f"{times}.wav") for times in (1, 10))
     row(f"Decode one file of {len(speech) / 16_000:.0f} s, 5k bigram", *runs)
 
 
+def models(_: Path) -> None:
+    from decoder.acoustic.sphinx.packaged import english_files
+    from graphc.grammar.load import read_ngrams
+
+    print_header("Model", "N-grams", "Arcs", "Compiling", "Peak memory", "For a million n-grams")
+    for name, source in {
+        "20k trigram": corpora() / TRIGRAM,
+        "`en-us`": english_files().language_model,
+    }.items():
+        model = read_ngrams(source)
+        assert model
+        made, millions = in_own_process(ours.compile_source, source=source), model.num_ngrams / 1e6
+        costs = f"{made['seconds']:.1f} s", f"{made['megabytes']:,.0f} MB"
+        each = f"{made['seconds'] / millions:.1f} s, {made['megabytes'] / millions:,.0f} MB"
+        print_row(name, f"{model.num_ngrams:,}", f"{made['arcs']:,}", *costs, each)
+
+
+TABLES = {table.__name__: table for table in (optimizations, growth, models)}
+
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", default=list(TABLES), help=", ".join(TABLES))
+    if unknown := set(chosen := parser.parse_args().tables) - set(TABLES):
+        parser.error(f"there is no table {unknown.pop()}")
     with tempfile.TemporaryDirectory() as scratch:
-        optimizations(Path(scratch))
-        growth(Path(scratch))
+        for name in chosen:
+            TABLES[name](Path(scratch))

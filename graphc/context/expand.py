@@ -144,9 +144,10 @@ def _one_phone_late(
     )  # the next piece carries on from here
     most_arcs = arc_limit(lg.num_arcs)
     starts = np.vstack([np.array([lg.start, as_left[EDGE], opening_symbol(units)], np.int64), inlets])
+    waits |= breaks_off
+    numberings = new_numbering(), new_numbering()
     first_arc, arcs, states, triples = _expand(
-        *(lg.first_arc, lg.arcs, lg.final_cost, waits | breaks_off, starts, as_left, minding, most_arcs),
-        *(new_numbering(), new_numbering()),
+        lg.first_arc, lg.arcs, lg.final_cost, waits, starts, as_left, minding, most_arcs, *numberings
     )
     if len(arcs) > most_arcs:
         raise too_many_arcs(units, title, most_arcs)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from decoder.graph.graph import FST_ARC
+from decoder.graph.word_graph import check_size
 from decoder.support.kernels import inline, kernel
 from graphc.fst.arrays import ArrayFst
 from graphc.fst.numbering import (
@@ -32,6 +33,7 @@ def compose(left: ArrayFst, right: ArrayFst) -> ArrayFst:
         (int(left.start), int(right.start)),
         new_numbering(),
     )
+    check_size(len(arcs))
     return connect(ArrayFst(0, first_arc, arcs, left.final_cost[pairs[:, 0]] + right.final_cost[pairs[:, 1]]))
 
 

@@ -8,6 +8,7 @@ One word is all that a path can owe, because L tells every word from the others 
 import numpy as np
 
 from decoder.graph.graph import FST_ARC
+from decoder.graph.word_graph import check_size
 from decoder.support.kernels import inline, kernel
 from graphc.fst.arrays import COST_STEP, ArrayFst
 from graphc.fst.numbering import (
@@ -30,9 +31,9 @@ def determinize(fst: ArrayFst) -> ArrayFst:
 
     Costs must be on the grid of `COST_STEP`. Each state's arcs come out in the order of their inputs.
     """
-    return ArrayFst(
-        0, *_determinize(int(fst.start), fst.first_arc, fst.arcs, fst.final_cost, new_numbering())
-    )
+    arrays = _determinize(int(fst.start), fst.first_arc, fst.arcs, fst.final_cost, new_numbering())
+    check_size((result := ArrayFst(0, *arrays)).num_arcs)
+    return result
 
 
 @kernel
@@ -43,6 +44,7 @@ def _determinize(
     old_final_cost: np.ndarray,
     subsets: Numbering,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Breadth-first, so a subset's number is its state's. Returns the arrays of an `ArrayFst`."""
     first_arc, final_cost = np.zeros(64, np.int32), np.empty(64, np.float32)
     arcs, ways = np.empty(len(old_arcs) + 1, FST_ARC), np.empty(64, FST_ARC)
     first_member, members = np.zeros(64, np.int64), np.empty(2 * len(old_arcs) + 1, FST_ARC)
@@ -70,11 +72,11 @@ def _determinize(
 
         final_cost[state] = _gather(members[first:end], old_first_arc, old_arcs, old_final_cost, ways)
         _sort(ways, num_ways)
-        first = 0
-        for end in range(1, num_ways + 1):
-            if end == num_ways or ways[end].input != ways[first].input:
-                _merge_ways(ways[first:end], subsets, first_member, members, arcs[count])
-                first, count = end, count + 1
+        run = 0  # the first of the ways that read the present input
+        for way in range(1, num_ways + 1):
+            if way == num_ways or ways[way].input != ways[run].input:
+                _merge_ways(ways[run:way], subsets, first_member, members, arcs[count])
+                run, count = way, count + 1
         state += 1
         first_arc[state] = count
     return first_arc[: state + 1], arcs[:count], final_cost[:state]

@@ -164,9 +164,10 @@ def _copy_kept(
 ) -> None:
     number, kept = np.empty(len(stand_in), np.int32), len(final_cost)
     for state in range(len(stand_in) - 1, -1, -1):
-        kept -= stand_in[state] == state
-        number[state] = kept
-        number[state] = _DROPPED if stand_in[state] == _DROPPED else number[stand_in[state]]
+        if stand_in[state] == state:
+            number[state] = kept = kept - 1
+        else:  # its stand-in comes later, so it has been numbered
+            number[state] = _DROPPED if stand_in[state] == _DROPPED else number[stand_in[state]]
     count = 0
     for state in range(len(stand_in)):
         if stand_in[state] == state:

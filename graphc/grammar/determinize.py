@@ -71,11 +71,12 @@ class _Determinizer:
         return result
 
     def _arc(self, word: int, targets: dict[int, float]) -> Arc:
-        best = min(targets.values())
-        owed = [
-            (state, round(cost - best, _DIGITS) if cost > best else 0.0) for state, cost in targets.items()
-        ]
-        subset = tuple(sorted(owed))
+        if len(targets) == 1:  # as most are
+            ((state, best),) = targets.items()
+            subset: _Subset = ((state, 0.0),)
+        else:
+            best = min(targets.values())
+            subset = tuple(sorted([(state, round(cost - best, _DIGITS)) for state, cost in targets.items()]))
         number = self.numbers.setdefault(subset, len(self.subsets))
         if number == len(self.subsets):
             self.subsets.append(subset)

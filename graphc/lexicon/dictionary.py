@@ -1,7 +1,7 @@
 """The text of one dictionary, searched without being parsed.
 
 Parsing CMUdict takes longer than compiling a small grammar and decoding with it. So lines are only sorted,
-as an array, by their first few bytes, and a bucket of lines is read when one of its words is first wanted.
+as an array, by their first few bytes, and a bucket of lines is read when one of its words is wanted.
 """
 
 import re
@@ -17,6 +17,7 @@ from graphc.lexicon.entry import Head, parse_pronunciation, split_line
 from graphc.lexicon.pronunciation import Pronunciation, SilenceHabits
 
 _KEY_BYTES = 8
+_FEW_LINES = 4  # a bucket this small is not worth keeping
 _KEY = re.compile(rb"[^\0- (]{0,%d}" % _KEY_BYTES)
 
 
@@ -90,12 +91,13 @@ class Dictionary:
     def _bucket(self, key: bytes) -> dict[str, list[tuple[int, Head]]]:
         if (bucket := self._buckets.get(key)) is None:
             bucket, keys, number = {}, self._sorted_keys.data, int.from_bytes(key.ljust(_KEY_BYTES, b"\0"))
-            place = bisect_left(keys, number)
+            first = place = bisect_left(keys, number)
             while place < len(keys) and keys[place] == number:
                 if head := split_line(self.line(index := self._sorted_lines.item(place))):
                     bucket.setdefault(head.word.casefold(), []).append((index, head))
                 place += 1
-            self._buckets[key] = bucket
+            if place - first > _FEW_LINES or not key:
+                self._buckets[key] = bucket
         return bucket
 
 
