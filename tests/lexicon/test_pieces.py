@@ -146,7 +146,9 @@ def test_a_large_grammar_keeps_few_ways_and_still_decodes(tokenizer, monkeypatch
     monkeypatch.setattr(pronouncer, "_MOST_ARCS_FOR_ALL_WAYS", 10)
     monkeypatch.setattr(pronouncer, "_WAYS_IN_ALL", 10)
     few_ways = compile_graph(grammar, tokens=tokens)
-    by_letters = said("▁ G R A M M A R", tokens)
+    speller = PieceSpeller(tokens)
+    richest = max(own, key=lambda word: len(ways(speller.spell(word))))
+    by_letters = said(" ".join(f"▁{richest.upper()}"), tokens)
     assert Recognizer(every_way).decode_scores(by_letters).cost < 20
     assert not 0 < (Recognizer(few_ways).decode_scores(by_letters).cost or 0) < 20
     scores = said(f"{own['the']} {own['grammar']}", tokens)
