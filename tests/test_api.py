@@ -33,6 +33,11 @@ def test_slips_are_named(root, commands):
         graphc.Recognizer(source)
     with pytest.raises(GraphcError, match=r"Rescorer\('big.arpa'\)"):
         graphc.Recognizer(commands, rescore="big.arpa")
+    with pytest.raises(GraphcError, match="not list; phrase_list"):
+        graphc.compile_graph(["yes", "no"])
+    for text in ('["yes", "no"]', "public <answer> = yes | no;"):
+        with pytest.raises(GraphcError, match="read it with parse_grammar"):
+            graphc.compile_graph(text)
     with pytest.raises(GraphcError, match="already loaded"):
         graphc.compile_graph(graphc.load_grammar(source), rules=["switch"])
     with pytest.raises(GraphcError, match="has 100 frames a second"):

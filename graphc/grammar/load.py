@@ -83,6 +83,7 @@ def _load(
         _refuse_rules(rules, "fst", None)
         return object_grammar(source)
     if not isinstance(source, Grammar):
+        _check_is_path(source)
         data = read_bytes(source_file(source))
         if data.startswith(MAGIC):
             _refuse_rules(rules, "fst", source)
@@ -98,6 +99,16 @@ def _load(
             f"the grammar {source.name} is already loaded; give rules, import_path and unroll when loading it"
         )
     return source
+
+
+def _check_is_path(source: object) -> None:
+    if not isinstance(source, str | os.PathLike):
+        raise GraphcError(
+            f"a source is a path or a Grammar, not {type(source).__name__}; phrase_list makes a Grammar of "
+            "phrases, and parse_grammar of a grammar's text"
+        )
+    if isinstance(source, str) and re.search(r'\n|^\s*\["|=.*;', source) and not os.path.exists(source):  # noqa: PTH110
+        raise GraphcError("this is a grammar's text, not its path; read it with parse_grammar")
 
 
 def parse_grammar(
@@ -124,21 +135,28 @@ def load_filling(phrases: Phrases, slot: str) -> Grammar | None:
     """None if there are no phrases, as for a user who has no contacts yet."""
     if phrases is None:
         return None
-    if isinstance(phrases, str) and not os.path.exists(phrases) and not Path(phrases).suffix:  # noqa: PTH110
+    is_bare_name = isinstance(phrases, str) and not Path(phrases).suffix
+    if is_bare_name and not os.path.exists(source_file(str(phrases))):  # noqa: PTH110
         raise GraphcError(
             f"there is no file {phrases!r} to fill {slot} from; in Python, put phrases in a list"
         )
     try:
-        if isinstance(phrases, Grammar | str | os.PathLike) or is_fst_object(phrases):
+        if isinstance(phrases, str) or not isinstance(phrases, Iterable) or is_fst_object(phrases):
             grammar = load_grammar(cast(Grammar, phrases))
         else:
             with collector_paused():
-                grammar = phrases_grammar(Source(slot, weighted_lines(phrases)))
+                listed = phrases if isinstance(phrases, Mapping) else map(_as_phrase, phrases)
+                grammar = phrases_grammar(Source(slot, weighted_lines(listed)))
     except NoPhrases:
         return None
     if grammar.slots:
         raise GraphcError(f"the filling of {slot} has open slots of its own; fill those when you load it")
     return grammar
+
+
+def _as_phrase(item: str | tuple[str, float]) -> str | tuple[str, float]:
+    """After a weight, "#general" is no comment and "1. FC Köln" no item of a numbered list."""
+    return (item, 1.0) if isinstance(item, str) and re.match(r"\s*[#\d\[]", item) else item
 
 
 def _filled(grammar: Grammar, fillings: Mapping[str, Phrases]) -> Grammar:

@@ -89,6 +89,11 @@ def test_weights_and_files(tmp_path):
         assert decoded(fill(fill(host, who=["al"]), who=nothing), "al").status == "no_match"
 
 
+def test_a_listed_phrase_is_never_a_comment_or_a_bullet():
+    grammar = parse_grammar("[list]", slots={"list": ["#1 hits", "#general", "2. league", ""]})
+    assert list(graphc.all_sentences(grammar)) == ["#1 hits", "#general", "2 league"]
+
+
 def test_filling_again_replaces_one_slot_and_leaves_no_trace(tmp_path):
     host = spelled("public <s> = <a> <b> | stop;", "a", "b")
     fill(host, a=["ex"], b=["why"]).save(tmp_path / "first")
@@ -184,6 +189,7 @@ def test_columns_keep_their_names_for_a_phone_set(tmp_path):
     [
         (lambda host: fill(host, whom=["al"]), "no slot whom; it has who"),
         (lambda host: fill(host, ["al"]), "which slot"),
+        (lambda host: fill(host, who=5), "not int"),
         (lambda host: fill(host, who="al"), "put phrases in a list"),
         (lambda host: fill(host, who={"al": -1}), "from 0 up"),
         (lambda host: fill(host, who={"al": math.nan}), "finite weight"),
