@@ -182,6 +182,12 @@ def arc_sources(first_arc: np.ndarray) -> np.ndarray:
     return np.repeat(np.arange(len(first_arc) - 1, dtype=np.int32), np.diff(first_arc))
 
 
+def joined_ranges(first: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """All of `range(first[i], end[i])`, one after another, such as the arcs of several states."""
+    counts = end.astype(np.int64) - first
+    return np.arange(counts.sum()) + np.repeat(end - np.cumsum(counts), counts)
+
+
 def arcs_reading(first_arc: Sequence[int], arc_word: Sequence[int], state: int, word: int) -> range:
     """Find arcs by bisection. Memory views of the arrays serve best, as they yield plain integers."""
     stop = first_arc[state + 1]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from decoder.graph.word_graph import joined_ranges
 from decoder.support.errors import GraphcError
 from graphc.inspect.machines import Machine
 
@@ -52,15 +53,12 @@ class _Best:
 
     def relax(self, states: np.ndarray, costs: np.ndarray, label: int) -> np.ndarray:
         """Follow the arcs that leave `states` and write `label`. Returns the targets that they improved."""
-        first = self.machine.first_arc[states].astype(np.int64)
-        counts = self.machine.first_arc[states + 1] - first
-        arcs = np.arange(counts.sum()) + np.repeat(first - (counts.cumsum() - counts), counts)
+        first, end = self.machine.first_arc[states], self.machine.first_arc[states + 1]
+        arcs = joined_ranges(first, end)
         wanted = self.written[arcs] == label
         arcs = arcs[wanted]
-        targets, totals = (
-            self.machine.targets[arcs],
-            np.repeat(costs, counts)[wanted] + self.machine.costs[arcs],
-        )
+        targets = self.machine.targets[arcs]
+        totals = np.repeat(costs, end - first)[wanted] + self.machine.costs[arcs]
         before = self.cost[targets]
         np.minimum.at(self.cost, targets, totals)
         wins = (totals < before) & (totals == self.cost[targets])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from decoder.graph.slots import JUNCTIONS, LG_ARC, TERMINALS
+from decoder.graph.word_graph import joined_ranges
 from graphc.fst.arrays import ArrayFst, make_arcs
 from graphc.lexicon.alphabet import ENTER, LEAVE, NO_PHONE
 
@@ -45,12 +46,7 @@ def cut_host(LG: ArrayFst, num_symbols: int, word_cost: float) -> Cut:
 def _matches(keys: np.ndarray, ascending: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The index pairs at which the two are equal."""
     first, end = np.searchsorted(ascending, keys), np.searchsorted(ascending, keys, "right")
-    return np.repeat(np.arange(len(keys)), end - first), _ranges(first, end)
-
-
-def _ranges(first: np.ndarray, end: np.ndarray) -> np.ndarray:
-    counts = end - first
-    return np.arange(counts.sum()) + np.repeat(first + counts - np.cumsum(counts), counts)
+    return np.repeat(np.arange(len(keys)), end - first), joined_ranges(first, end)
 
 
 def _fringe(LG: ArrayFst, terminals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -64,7 +60,7 @@ def _fringe(LG: ArrayFst, terminals: np.ndarray) -> tuple[np.ndarray, np.ndarray
                 states.append(following)
     inner = np.array(states, int)
     first, end = LG.first_arc[inner], LG.first_arc[inner + 1]
-    arcs = LG.arcs[_ranges(first, end)]
+    arcs = LG.arcs[joined_ranges(first, end)]
     is_phone = arcs["input"] != NO_PHONE
     stops, stop = np.unique(arcs["target"][is_phone], return_inverse=True)
     arcs["target"][is_phone] = 1 + len(inner) + stop
