@@ -269,7 +269,8 @@ def unit_list(folder, rng):
 
 
 def graph_file(folder, rng):
-    graph = load_graph(path := forged_archive(folder / "x.graph", SAMPLES / "version-1.graph", "graph", rng))
+    sample = SAMPLES / rng.choice(["version-1.graph", "version-2-packed.graph"])
+    graph = load_graph(path := forged_archive(folder / "x.graph", sample, "graph", rng))
     as_text(info(path))
     draw(graph, stage=rng.choice(["G", "HCLG"]), max_states=rng.choice([4, 60]))
     if rng.random() < 0.1:

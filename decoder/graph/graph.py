@@ -9,33 +9,21 @@ import numpy as np
 
 from decoder.graph.columns import checked_matrix, take_columns
 from decoder.graph.metadata import GraphMetadata
+from decoder.graph.packing import pack, unpack
+from decoder.graph.records import ARC, BOUNDARY_BITS, BOUNDARY_MASK, FST_ARC, LABEL, LARGEST_COST, STATE
 from decoder.graph.slots import Slots, under
 from decoder.graph.tags import Tagger
 from decoder.graph.word_graph import WordGraph, arc_sources
 from decoder.support.archive import read_archive, write_archive
 from decoder.support.files import PathLike
+from decoder.support.kernels import kernel
 from decoder.support.notebook import notebook_picture
 
-FORMAT_VERSION = 2  # adds the garbage phone and slots. Graphs that need nothing new are still of version 1.
+__all__ = ["ARC", "BOUNDARY_BITS", "BOUNDARY_MASK", "FST_ARC", "LABEL", "LARGEST_COST", "STATE"]
 
-# A state emits one pdf, and its self-loop is implicit. `column` is that pdf's column in the scores;
-# in a non-emitting state it is the state's depth instead, which rises along every epsilon arc.
-# A state's arcs into emitting states come first, then its epsilon arcs.
-STATE = np.dtype([("first_arc", "<u4"), ("first_epsilon", "<u4"), ("column", "<u4"), ("loop_cost", "<f4")])
-
-# `column` repeats the target's, so that an arc can be pruned without visiting its target.
-# `output` is word << BOUNDARY_BITS | boundary.
-ARC = np.dtype([("target", "<u4"), ("column", "<u4"), ("cost", "<f4"), ("output", "<i4")])
-
-# An arc as OpenFst has it, from which graphs are laid out.
-FST_ARC = np.dtype([("input", "<i4"), ("output", "<i4"), ("cost", "<f4"), ("target", "<i4")])
-
-# An HMM state. Label 0 is that of the non-emitting states.
-LABEL = np.dtype([("phone", "<i4"), ("topology", "<i4"), ("state", "<i4"), ("pdf", "<i4")])
-
-BOUNDARY_BITS = 2
-BOUNDARY_MASK = (1 << BOUNDARY_BITS) - 1
-LARGEST_COST = 1e30
+# Version 2 adds the garbage phone, slots and packing. Graphs that need none of them are still of version 1.
+FORMAT_VERSION = 2
+_MOST_ARCS_UNPACKED = 1_000_000
 _MOST_PDFS = 1 << 20  # unless the graph uses more. Names are made for them all, so the count must be bounded.
 
 _RECORDS = {"states": STATE, "arcs": ARC, "labels": LABEL}
@@ -106,8 +94,8 @@ class Graph:
 
     @property
     def format_version(self) -> int:
-        """The oldest that can hold it."""
-        return 2 if self.has_garbage or self.slots else 1
+        """That in which it is saved."""
+        return 2 if self.has_garbage or self.slots or self.num_arcs > _MOST_ARCS_UNPACKED else 1
 
     @cached_property
     def num_non_emitting(self) -> int:
@@ -132,8 +120,11 @@ class Graph:
         return take_columns(checked_matrix(scores, self.num_pdfs), self.pdfs)
 
     def save(self, path: PathLike) -> None:
-        arrays = {name: getattr(self, name).view("<u4") for name in _RECORDS}
-        arrays |= {name: getattr(self, name) for name in _VECTORS}
+        arrays = {name: getattr(self, name) for name in _RECORDS | _VECTORS}
+        if self.num_arcs > _MOST_ARCS_UNPACKED:
+            packed = pack(*(arrays.pop(name) for name in ("states", "arcs", "final_cost", "state_label")))
+            arrays |= {f"packed.{name}": array for name, array in packed.items()}
+        arrays |= {name: array.view("<u4") for name, array in arrays.items() if name in _RECORDS}
         header = {
             "num_pdfs": self.num_pdfs,
             "words": self.words,
@@ -158,9 +149,12 @@ class Graph:
 
 
 def load_graph(path: PathLike) -> Graph:
-    """Map a graph file into memory, checking its checksum and every index."""
+    """Load a graph file, checking its checksum and every index."""
     with read_archive(path, "graph", FORMAT_VERSION) as archive:
         header, arrays = archive.metadata, archive.arrays
+        if packed := under("packed.", arrays):  # the rest is copied, so that the file need not stay in memory
+            rest = {name: array.copy() for name, array in arrays.items() if not name.startswith("packed.")}
+            arrays = rest | unpack(packed)
 
         def part(prefix: str) -> dict[str, np.ndarray]:
             return under(prefix, arrays)
@@ -198,8 +192,6 @@ def _check_indices(graph: Graph) -> None:
     first, middle, end = states["first_arc"][:-1], states["first_epsilon"][:-1], states["first_arc"][1:]
     require(first[0] == 0 and end[-1] == len(arcs), "the arc table has the wrong length")
     require((first <= middle) & (middle <= end), "a state's arcs are out of order")
-    require(within(arcs["target"], count), "an arc leads to no state")
-    require(within(arcs["output"], len(graph.words) << BOUNDARY_BITS), "an arc writes no known word")
     require(within(graph.state_label, len(labels)) and graph.state_label[0] == 0, "a state has a bad label")
     require(within(labels["phone"][1:], max(len(graph.phones), 1)), "a label has no known phone")
     require(0 <= graph.num_pdfs <= max(_MOST_PDFS, len(labels)), "the number of pdfs is absurd")
@@ -207,7 +199,6 @@ def _check_indices(graph: Graph) -> None:
         require(within(pdfs, graph.num_pdfs), "a pdf is out of range")
     if graph.has_garbage:
         require(graph.num_pdfs > 1 and graph.pdfs[-1:].tolist() == [graph.num_pdfs - 1], "garbage has no pdf")
-    require(np.abs(arcs["cost"]).max(initial=0) < LARGEST_COST, "an arc's cost is not finite")
     for costs in (states["loop_cost"], graph.final_cost):
         require(costs > -LARGEST_COST, "a cost is not a number")
 
@@ -219,15 +210,43 @@ def _check_indices(graph: Graph) -> None:
 
     # With depths complemented, one look-up gives each arc both its target's kind and its column.
     column[silent] = ~depths
-    expected, owners = column[arcs["target"]], np.flatnonzero(middle < end)
-    counts = (end[owners] - middle[owners]).astype(np.int64)
-    epsilons = np.arange(counts.sum()) + np.repeat(middle[owners] + counts - np.cumsum(counts), counts)
-    require(expected[epsilons] < np.repeat(column[owners].clip(max=0), counts), "epsilon arcs go no deeper")
-    expected[epsilons] = ~expected[epsilons]
-    require(expected.min(initial=0) >= 0, "epsilon arcs are out of place")
-    require(expected.view(np.uint32) == arcs["column"], "an arc disagrees with its target")
+    fault = _arc_fault(states, arcs, column, len(graph.words) << BOUNDARY_BITS)
+    require(not fault, _ARC_FAULTS[fault])
     if graph.slots:
         require(
             graph.words[: len(own := graph.slots.host.grammar.words)] == own, "its slots have other words"
         )
         graph.slots.check_against(states, arcs, graph.state_label, len(labels))
+
+
+_ARC_FAULTS = (
+    "",
+    "an arc leads to no state",
+    "an arc writes no known word",
+    "an arc's cost is not finite",
+    "an arc disagrees with its target",
+    "epsilon arcs go no deeper",
+)
+
+
+@kernel(allocates=False)
+def _arc_fault(states: np.ndarray, arcs: np.ndarray, column: np.ndarray, num_outputs: int) -> int:
+    """An index into `_ARC_FAULTS`. `column` is each state's, or else the complement of its depth."""
+    num_into_silent = 0
+    for arc in arcs:
+        if arc.target >= len(column):
+            return 1
+        if not 0 <= arc.output < num_outputs:
+            return 2
+        if not abs(arc.cost) < LARGEST_COST:
+            return 3
+        expected = column[arc.target]
+        num_into_silent += expected < 0
+        if arc.column != max(expected, ~expected):
+            return 4
+    for state in range(len(column)):
+        for a in range(states[state].first_epsilon, states[state + 1].first_arc):
+            num_into_silent -= 1
+            if column[arcs[a].target] >= min(column[state], 0):
+                return 5
+    return 4 if num_into_silent else 0

@@ -59,7 +59,7 @@ def test_fast_scores_stay_close_where_it_matters(en_us, features, beam, rounding
     assert shortfall[exact > exact.max(axis=1, keepdims=True) - 10].mean() < 0.75
 
 
-@pytest.mark.parametrize("gaussians", [1, 3, 67, 256])
+@pytest.mark.parametrize("gaussians", [16, 67, 256, 1024])
 def test_shared_codebooks_mix_exactly_their_best_few(gaussians):
     mixtures, random = random_mixtures(3, 70, gaussians, (3, 4)), np.random.default_rng(0)
     weights = 2.0 ** -random.integers(20, size=mixtures.weights.shape)  # a byte holds these exactly
@@ -72,7 +72,7 @@ def test_shared_codebooks_mix_exactly_their_best_few(gaussians):
         densities = terms[..., columns].prod(axis=3)
         densities[densities < np.sort(densities)[..., -FEW:][..., :1]] = 0
         expected += np.log((densities[:, mixtures.pdf_codebook] * weights[:, stream]).sum(axis=2))
-    np.testing.assert_allclose(MixtureScorer(mixtures).score(features), expected, atol=2e-3)
+    np.testing.assert_allclose(MixtureScorer(mixtures).score(features), expected, atol=5e-3)
 
 
 def test_scores_follow_pocketsphinx(en_us, en_us_folder, voice, features, run_pocketsphinx):

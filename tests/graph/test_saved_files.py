@@ -3,11 +3,14 @@ import os
 import struct
 import subprocess
 import sys
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
 import pytest
 
+from decoder.graph import graph as graph_module
+from decoder.graph import packing
 from decoder.support.archive import read_archive, write_archive
 from decoder.support.files import write_text
 from graphc import GraphcError, Recognizer, load_graph, load_model
@@ -34,6 +37,45 @@ def test_a_loaded_graph_is_mapped_and_saves_to_the_same_bytes(commands, tmp_path
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
     assert not loaded.arcs.flags.owndata
     assert loaded._repr_svg_().count("<svg") == 1
+
+
+def same_machine(one, other):
+    names = "states", "arcs", "final_cost", "state_label", "labels", "pdfs"
+    return all(getattr(one, name).tobytes() == getattr(other, name).tobytes() for name in names)
+
+
+def test_packing_loses_nothing_and_saves_space(commands, tmp_path, monkeypatch):
+    commands.save(tmp_path / "plain")
+    monkeypatch.setattr(graph_module, "_MOST_ARCS_UNPACKED", 0)
+    monkeypatch.setattr(packing, "_AT_ONCE", 100)
+    commands.save(tmp_path / "packed")
+    assert same_machine(load_graph(tmp_path / "packed"), commands)
+    assert (tmp_path / "packed").stat().st_size < 0.75 * (tmp_path / "plain").stat().st_size
+
+
+def test_the_packed_sample_is_the_graph_of_version_1(sample):
+    assert same_machine(load_graph(sample.with_name("version-2-packed.graph")), load_graph(sample))
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "cause"),
+    [("output", -1, "no known word"), ("cost", np.nan, "not finite"), ("column", 77, "disagrees")],
+)
+def test_every_field_of_an_arc_is_checked(commands, field, value, cause):
+    arcs = commands.arcs.copy()
+    arcs[field][-1] = value
+    with pytest.raises(ValueError, match=cause):
+        replace(commands, arcs=arcs)
+
+
+@pytest.mark.parametrize(("shift", "cause"), [(1, "disagrees"), (-1, "no deeper")])
+def test_epsilon_arcs_out_of_place_are_refused(commands, shift, cause):
+    states = commands.states.copy()
+    first, middle, end = states["first_arc"][:-1], states["first_epsilon"][:-1], states["first_arc"][1:]
+    state = np.flatnonzero(middle < end if shift > 0 else first < middle)[0]
+    middle[state] = int(middle[state]) + shift
+    with pytest.raises(ValueError, match=cause):
+        replace(commands, states=states)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,8 @@ MAX_BEAM = 80.0  # float32 holds no smaller ratio of densities
 
 _USUAL_BEAM = 3.0  # wider is slower, and was no more accurate on the training speech
 _FRAMES_AT_ONCE = 512  # enough to pay for fetching a codebook into the cache
-_MOST_NUMBERED = 1024  # Gaussians in a codebook; the numbers of more would blur their costs
+# Sizes of codebooks. Smaller ones are mixed quickly anyway, and the numbers in larger would blur the costs.
+_WORTH_SORTING = range(16, 1025)
 
 
 class MixtureScorer:
@@ -22,7 +23,7 @@ class MixtureScorer:
 
     In each codebook and stream, Gaussians more than `beam` (natural log) below the frame's best are left
     out of the sums. A wider beam is slower and closer to `GaussianMixtures.log_likelihoods`. With none it
-    does what is fastest: where pdfs share codebooks, it mixes the best few Gaussians with rounded weights.
+    does what is fastest: where pdfs share large codebooks, it mixes the best few Gaussians with rounded weights.
     """
 
     def __init__(
@@ -39,7 +40,7 @@ class MixtureScorer:
         tables = tables_of(mixtures)
         self._codebooks = tables.codebooks
         self._beam = np.float32(_USUAL_BEAM if beam is None else beam)
-        self._mixes_few = beam is None and codebooks < mixtures.num_pdfs and gaussians <= _MOST_NUMBERED
+        self._mixes_few = beam is None and codebooks < mixtures.num_pdfs and gaussians in _WORTH_SORTING
         weights, width = (tables.weight_bytes, LANES) if self._mixes_few else (tables.weights, NARROW)
         self._tiles = tiles_of(weights, self.pdfs, mixtures.pdf_codebook[self.pdfs], codebooks, width)
 
