@@ -193,7 +193,7 @@ def _check_indices(graph: Graph) -> None:
     require(first[0] == 0 and end[-1] == len(arcs), "the arc table has the wrong length")
     require((first <= middle) & (middle <= end), "a state's arcs are out of order")
     require(within(graph.state_label, len(labels)) and graph.state_label[0] == 0, "a state has a bad label")
-    require(within(labels["phone"][1:], max(len(graph.phones), 1)), "a label has no known phone")
+    require(within(labels["phone"], max(len(graph.phones), 1)), "a label has no known phone")
     require(0 <= graph.num_pdfs <= max(_MOST_PDFS, len(labels)), "the number of pdfs is absurd")
     for pdfs in (graph.pdfs, labels["pdf"][1:]):
         require(within(pdfs, graph.num_pdfs), "a pdf is out of range")

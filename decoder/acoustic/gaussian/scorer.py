@@ -23,7 +23,7 @@ class MixtureScorer:
 
     In each codebook and stream, Gaussians more than `beam` (natural log) below the frame's best are left
     out of the sums. A wider beam is slower and closer to `GaussianMixtures.log_likelihoods`. With none it
-    does what is fastest: where pdfs share large codebooks, it mixes the best few Gaussians with rounded weights.
+    does what is fastest: of a large shared codebook it mixes the best few Gaussians, with rounded weights.
     """
 
     def __init__(
