@@ -65,15 +65,15 @@ class Listener:
         self, analyser: Analyser, model_rate: int, frame_rate: float, input_rate: int | None
     ) -> None:
         self.frame_rate = frame_rate
-        self.position = 0  # the next frame to look at
+        self.position = 0  # the next frame to look at; move it back to hand frames back
         self.closed = False
         self._analyser, self._model_rate = analyser, model_rate
         self._input = LiveInput(input_rate or model_rate, model_rate)
         self._loudness, self._levels = Loudness(model_rate, frame_rate), np.empty(0)
         self._rows = analyser.feed(np.empty(0, np.float32))
         self._first = 0  # the frame with which the rows and levels begin
-        self._step, self._lead_in = self._frames(_STEP_SECONDS), self._frames(_ONSET_SECONDS)
-        self._history = self._lead_in + self._step  # frames kept behind `position`
+        self.step, self._lead_in = self._frames(_STEP_SECONDS), self._frames(_ONSET_SECONDS)
+        self._history = self._lead_in + self.step  # frames kept behind `position`
         self._num_samples = self._quiet_since = 0
 
     def feed(self, audio: bytes | np.ndarray) -> None:
@@ -103,8 +103,8 @@ class Listener:
 
     def find_onset(self) -> bool:
         """Pass over steady sound. On success, `position` goes back to a little before the speech."""
-        while self._has(self.position + self._step):
-            self.position = min(self.position + self._step, self._end)
+        while self._has(self.position + self.step):
+            self.position = min(self.position + self.step, self._end)
             start = max(self._quiet_since, self.position - self._lead_in)
             levels = self._levels[start - self._first : self.position - self._first]
             if len(levels) and np.ptp(levels) > _ONSET_DECIBELS:
@@ -112,11 +112,11 @@ class Listener:
                 return True
         return False
 
-    def next_step(self) -> np.ndarray | None:
-        """The next few frames, or None until more audio has come."""
-        if not self._has(self.position + self._step):
+    def next_step(self, count: int = 1) -> np.ndarray | None:
+        """The frames of the next step, or of several, or None until more audio has come."""
+        if not self._has(end := self.position + count * self.step):
             return None
-        start, self.position = self.position, min(self.position + self._step, self._end)
+        start, self.position = self.position, min(end, self._end)
         return self._slice(start, self.position)
 
     def preview(self) -> np.ndarray | None:

@@ -111,7 +111,9 @@ class Recognizer(BaseRecognizer):
         model = self.model if live else self.model.for_files()
         listener, endpointing = model.listen(sample_rate), endpointing or Endpointing()
         utterance = self._utterance_decoder()
-        return Stream(utterance, listener, self._scorer, self._clock, endpointing, adapter, self._parts_for)
+        return Stream(
+            utterance, listener, self._scorer, self._clock, endpointing, adapter, self._parts_for, live
+        )
 
     def _parts_for(self, other: "Recognizer | Graph | PathLike") -> tuple[UtteranceDecoder, BlockScorer]:
         """For a stream of this recogniser that switches to `other`. Its frames stay this model's."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from decoder.acoustic.listener import Listener
 from decoder.acoustic.model import AcousticModel
-from decoder.acoustic.scoring import BlockScorer
+from decoder.acoustic.scoring import BlockScorer, Scores
 from decoder.recognition.endpoints import Endpointing, speech_end
 from decoder.recognition.result import Result
 from decoder.recognition.sentence import text_of
@@ -16,6 +16,8 @@ from decoder.recognition.utterance import UtteranceDecoder
 from decoder.search.path import Path
 from decoder.search.timing import Clock
 from decoder.support.errors import GraphcError
+
+_STEPS_OF_A_FILE = 4  # scored together, which repays fetching the model into the cache
 
 
 class Adapter(Protocol):
@@ -34,10 +36,12 @@ class Stream:
         endpointing: Endpointing,
         adapter: Adapter | None,
         parts_for: Callable[[Any], tuple[UtteranceDecoder, BlockScorer]],
+        is_live: bool,
     ) -> None:
         self._utterance, self._live, self._scorer = utterance, live, scorer
         self._clock, self._endpointing, self._adapter = clock, endpointing, adapter
         self._parts_for = parts_for  # another graph or recogniser
+        self._steps_at_once = 1 if is_live else _STEPS_OF_A_FILE
         self._adapted: AcousticModel | None = None
         self._start: int | None = None  # the first frame of the utterance under way
         self._frames: list[np.ndarray] = []  # of that utterance, for the adapter or for another graph
@@ -106,13 +110,22 @@ class Stream:
     def _drain(self) -> Iterator[Result]:
         live = self._live
         while self._start is not None or self._begin():
-            if (frames := live.next_step()) is None:
+            if (frames := live.next_step(self._steps_at_once)) is None:
                 return
-            self._utterance.advance(self._scorer(frames))
-            self._frames.append(frames)
-            ended = live.exhausted or self._endpointing.reached(self._utterance.search, live.frame_rate)
-            if ended and (result := self._end()):
+            if self._search_to_endpoint(frames) and (result := self._end()):
                 yield result
+
+    def _search_to_endpoint(self, frames: np.ndarray) -> bool:
+        """Whether one was reached. Any frames beyond it are handed back."""
+        live, scores = self._live, self._scorer(frames)
+        for start in range(0, len(frames), live.step):
+            step = slice(start, start + live.step)
+            self._utterance.advance(Scores(scores.for_search[step], scores.for_garbage[step]))
+            self._frames.append(frames[step])
+            if self._endpointing.reached(self._utterance.search, live.frame_rate):
+                live.position -= len(frames[step.stop :])
+                return True
+        return live.exhausted
 
     def _begin(self) -> bool:
         if not self._live.find_onset():

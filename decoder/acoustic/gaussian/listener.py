@@ -31,13 +31,13 @@ class CepstralListener(Listener):
             self._opening = []
         return found
 
-    def next_step(self) -> np.ndarray | None:
+    def next_step(self, count: int = 1) -> np.ndarray | None:
         front_end, start, reach = self.front_end, self.position, self.front_end.delta_reach
-        if not self._has(horizon := start + max(self._step + reach, self._warm_up())):
+        if not self._has(horizon := start + max(count * self.step + reach, self._warm_up())):
             return None
         self._count(min(horizon, self._end))
-        self.position, before = min(start + self._step, self._end), min(reach, start)
-        if len(self._opening) * self._step < self._frames(BAND_SECONDS):
+        self.position, before = min(start + count * self.step, self._end), min(reach, start)
+        if sum(map(len, self._opening)) < BAND_SECONDS * front_end.sample_rate:
             first, end = ((frame - self._first) * front_end.frame_shift for frame in (start, self.position))
             self._opening.append(self._samples[first:end].copy())
         total, weight = self._mean
@@ -46,7 +46,7 @@ class CepstralListener(Listener):
         return front_end.add_deltas(window)[before : before + self.position - start]
 
     def preview(self) -> np.ndarray | None:
-        heard = (self._end - self.position) // self._step * self._step
+        heard = (self._end - self.position) // self.step * self.step
         if not (self._lacks_mean and heard):
             return None
         cepstra = self._slice(self.position, self.position + heard)
@@ -69,7 +69,7 @@ class CepstralListener(Listener):
         if not self._lacks_mean:
             return 0
         longest, word, pause = map(self._frames, (_WARM_UP_SECONDS, _WORD_SECONDS, _PAUSE_SECONDS))
-        for length in range(word + pause, min(longest, self._end - self.position + 1), self._step):
+        for length in range(word + pause, min(longest, self._end - self.position + 1), self.step):
             energies = self.front_end.energies(self._slice(self.position, self.position + length)).clip(0)
             is_loud = energies > (energies.min() + energies.max()) / 2
             if is_loud.sum() >= word and not is_loud[-pause:].any():
