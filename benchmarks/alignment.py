@@ -20,7 +20,7 @@ import numpy as np
 import soundfile
 
 from benchmarks.alterations import ALTERATIONS, RATE, altered, stammered
-from benchmarks.harness import ROOT, Figures, alternating, corpora, in_own_process, timed
+from benchmarks.harness import ROOT, Figures, corpora, in_own_process, timed
 
 VOICES = ("slt", "rms", "awb", "kal16")
 
@@ -118,13 +118,10 @@ def without_unknown_words(items: Sequence[Item]) -> list[Item]:
     return [item for item in items if all(word in lexicon for word in item[1].split())]
 
 
-def speeds() -> list[Figures]:
+def contestants() -> list[Callable[[], Figures]]:
     """Ours and the peer's, on the utterances that both can align: from file to phones, graphs included."""
     items = without_unknown_words(librispeech())
-    graphc_aligner()(*items[0])  # so that compiling kernels counts towards nobody's memory
-    return alternating(
-        3, *(lambda s=system: run(s, items)._asdict() for system in ("graphc", "pocketsphinx"))
-    )
+    return [lambda s=system: run(s, items)._asdict() for system in ("graphc", "pocketsphinx")]
 
 
 def boundary_errors(words: Sequence[Timed], reference: Sequence[Timed]) -> list[float]:

@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -26,9 +27,10 @@ def corpora() -> Path:
     return Path(os.environ["GRAPHC_CORPORA"]).resolve()
 
 
-def utterances(folder: str, every: int = 1) -> list[tuple[str, str]]:
+def utterances(folder: str, every: int = 1, part: Sequence[int] = (0, 1)) -> list[tuple[str, str]]:
     """Audio files with their text. It does not use graphc, whose imports would count against a peer."""
     rows = [line.split(maxsplit=1) for line in (corpora() / folder / "text").read_text().splitlines()]
+    rows = rows[len(rows) * part[0] // part[1] : len(rows) * (part[0] + 1) // part[1]]
     return [(str(next((corpora() / folder).glob(f"{name}.*"))), text.lower()) for name, text in rows[::every]]
 
 
@@ -59,6 +61,48 @@ def alternating(rounds: int, *contestants: Callable[[], Figures]) -> list[Figure
     """Each contestant's median round."""
     runs = zip(*([run() for run in contestants] for _ in range(rounds)), strict=True)
     return [sorted(each, key=lambda figures: figures["seconds"])[rounds // 2] for each in runs]
+
+
+def in_turns(folder: str, *contestants: Callable[..., Figures], parts: int = 5) -> list[Figures]:
+    """Each decodes one part of the folder, and then the next, so that all meet the machine's slow spells."""
+    turns = [[run(folder=folder, part=(part, parts)) for run in contestants] for part in range(parts)]
+    return [
+        {
+            "seconds": sum(turn["seconds"] for turn in own),
+            "wer": word_error_rate(utterances(folder), [text for turn in own for text in turn["heard"]]),
+            "megabytes": max(turn["megabytes"] for turn in own),
+        }
+        for own in zip(*turns, strict=True)
+    ]
+
+
+@cache
+def vector_widths() -> dict[str, dict[str, str]]:
+    """The environment for each width to be measured. A machine with AVX-512 is measured without it too."""
+    from llvmlite import binding
+
+    features = binding.get_host_cpu_features()
+    if not features.get("avx512f"):
+        return {"AVX2" if features.get("avx2") else platform.machine(): {}}
+    wide = ("avx512", "avx10", "evex512", "amx")
+    flags = [f"{'+' if has and not name.startswith(wide) else '-'}{name}" for name, has in features.items()]
+    narrow = {
+        "NUMBA_CPU_FEATURES": ",".join(sorted(flags)),
+        "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR",
+        "OPENBLAS_CORETYPE": "Haswell",
+    }
+    return {"AVX2": narrow, "AVX-512": {}}
+
+
+def at_each_width(contestant: Callable[..., Figures]) -> list[Callable[..., Figures]]:
+    """The contestant must start a process of its own."""
+    from unittest import mock  # here, as it would count towards every process's memory
+
+    def run(environment: dict[str, str], **arguments: Any) -> Figures:
+        with mock.patch.dict(os.environ, environment):
+            return contestant(**arguments)
+
+    return [partial(run, environment) for environment in vector_widths().values()]
 
 
 def print_row(*cells: Any) -> None:

@@ -1,5 +1,6 @@
 """graphc's side of each comparison, with the settings that users get."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -42,16 +43,22 @@ def compile_source(source: str, output: str | None = None, **options: Any) -> Fi
     return {"seconds": seconds, "states": graph.num_states, "arcs": graph.num_arcs + loops}
 
 
-def decode(graph: str, folder: str, every: int = 1, stack: bool = False, **options: Any) -> Figures:
+def decode(
+    graph: str, folder: str, every: int = 1, part: Sequence[int] = (0, 1), stack: bool = False, **options: Any
+) -> Figures:
     """From audio files to words. Loading is not timed, for us or for a peer."""
     import graphc
+    from graphc.recognition.sources import as_graph
 
-    recognizer = (graphc.StackRecognizer if stack else graphc.Recognizer)(graph, **options)
-    items = utterances(folder, every)
+    recognizer = (
+        graphc.StackRecognizer(graph, **options) if stack else graphc.Recognizer(as_graph(graph), **options)
+    )
+    items = utterances(folder, every, part)
     recognizer.decode(ROOT / "examples/fan.wav")
     heard, seconds = timed(lambda: [recognizer.decode(audio).text for audio, _ in items])
     duration = sum(soundfile.info(audio).duration for audio, _ in items)
-    return {"seconds": seconds, "wer": word_error_rate(items, heard), "real_time": duration / seconds}
+    wer = word_error_rate(items, heard)
+    return {"seconds": seconds, "wer": wer, "heard": heard, "real_time": duration / seconds}
 
 
 def score_matrices(folder: str, every: int) -> Any:
@@ -82,4 +89,5 @@ def search(graph: str, folder: str, every: int = 1) -> Figures:
         heard.append(text)
         seconds += spent
     wer = word_error_rate(utterances(folder, every), heard)
-    return {"seconds": seconds, "wer": wer, "heard": heard, "pruning": vars(pruning)}
+    limits = {name: getattr(pruning, name) for name in ("beam", "max_active", "min_active")}
+    return {"seconds": seconds, "wer": wer, "heard": heard, "pruning": limits}

@@ -1,6 +1,7 @@
 """`make bench`: graphc against its peers, in one run, on one thread each, taking turns.
 
-Times are CPU seconds, but for the rows that time whole processes by the clock.
+Times are CPU seconds, but for the rows that time whole processes by the clock. On a machine with AVX-512,
+graphc is measured both without it and with it.
 """
 
 import argparse
@@ -8,170 +9,204 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks import alignment, kaldi, korean, ours, sphinx, spotting
+from benchmarks import alignment, capacity, kaldi, korean, ours, sphinx, spotting
 from benchmarks.harness import (
     ONE_THREAD,
     ROOT,
     TRIGRAM,
     Figures,
     alternating,
+    at_each_width,
     corpora,
     hardware,
     in_own_process,
+    in_turns,
     print_header,
     print_row,
     utterances,
+    vector_widths,
 )
 
 GRAPHC = [sys.executable, "-m", "graphc"]
 LIBRISPEECH = "librispeech/test"
+FORMS = {
+    "seconds": "{:.2f} s",
+    "wer": "{:.2f}% WER",
+    "arcs": "{:,} arcs",
+    "found": "{:.0f}% found",
+    "false_alarms": "{:.1f} false alarms a keyword and hour",
+    "streams": "{:.0f} streams",
+    "scoring": "{:.0f} GFLOPS",
+    "peak": "of a peak of {:.0f}",
+    "megabytes": "{:,.0f} MB",
+    "file": "a file of {:,.0f} MB",
+}
+# A new process inherits its parent's peak memory, so this small one stands between.
+_METER = """import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"""
 
 
 def cell(figures: Figures) -> str:
-    forms = {"seconds": "{:.2f} s", "wer": "{:.2f}% WER", "arcs": "{:,} arcs", "megabytes": "{:,.0f} MB"}
-    forms |= {"found": "{:.0f}% found", "false_alarms": "{:.1f} false alarms a keyword and hour"}
-    return ", ".join(form.format(figures[name]) for name, form in forms.items() if name in figures)
+    return ", ".join(form.format(figures[name]) for name, form in FORMS.items() if name in figures)
 
 
-def compare(work: str, mine: Figures, peer: str, theirs: Figures) -> None:
-    print_row(work, cell(mine), peer, cell(theirs), f"{theirs['seconds'] / mine['seconds']:.2f}")
+def report(work: str, mine: Sequence[Figures], peer: str = "", theirs: Figures | None = None) -> None:
+    """`mine` has the figures for each width of vector."""
+    ratios = "; ".join(f"{theirs['seconds'] / each['seconds']:.2f}" for each in mine) if theirs else ""
+    print_row(work, *map(cell, mine), f"{peer}: {cell(theirs)}" if theirs else "", ratios)
+
+
+def warmed(contestant: Callable[..., Figures]) -> list[Callable[..., Figures]]:
+    """At each width, after a first run, so that compiling kernels counts towards no time and no memory."""
+    for run in (runs := at_each_width(contestant)):
+        run()
+    return runs
 
 
 def by_the_clock(*command: Any, **environment: str) -> Figures:
-    started = time.perf_counter()
     as_installed = {"PYTHONDONTWRITEBYTECODE": ""}  # pip compiles bytecode, so users never wait for that
-    subprocess.run(
-        command, env=os.environ | ONE_THREAD | as_installed | environment, check=True, capture_output=True
-    )
-    return {"seconds": time.perf_counter() - started}
+    settings, meter = os.environ | ONE_THREAD | as_installed | environment, [sys.executable, "-c", _METER]
+    printed = subprocess.run([*meter, *command], env=settings, check=True, capture_output=True).stdout
+    return dict(zip(("seconds", "megabytes"), map(float, printed.split()), strict=True))
 
 
 class Rows:
     def __init__(self, folder: Path) -> None:
-        self.folder, self.trigram = folder, folder / "trigram.graph"
+        self.folder = folder
 
     @cached_property
-    def compiled(self) -> Figures:
-        return in_own_process(ours.compile_source, source=corpora() / TRIGRAM, output=self.trigram)
-
-    @cached_property
-    def sphinx_librispeech(self) -> Figures:
-        return in_own_process(sphinx.decode, folder=LIBRISPEECH, lm=corpora() / TRIGRAM)
+    def trigram(self) -> Path:
+        in_own_process(ours.compile_source, source=corpora() / TRIGRAM, output=self.folder / "trigram.graph")
+        return self.folder / "trigram.graph"
 
     def an4(self) -> None:
         graph, dictionary, lm = self.folder / "an4.graph", corpora() / "an4/an4.dic", corpora() / "an4/an4.lm"
-        size = in_own_process(ours.compile_source, source=lm, lexicon=dictionary, output=graph)["arcs"]
+        in_own_process(ours.compile_source, source=lm, lexicon=dictionary, output=graph)
         peer = partial(in_own_process, sphinx.decode, folder="an4/test", lm=lm, dict=dictionary)
-        us = partial(in_own_process, ours.decode, graph=graph, folder="an4/test")
-        mine, default, one_pass = alternating(3, us, peer, partial(peer, **sphinx.ONE_PASS))
-        compare("Audio to words, AN4 loop", mine | {"arcs": size}, "PocketSphinx n-gram search", default)
-        compare("The same", mine, "PocketSphinx, first pass only", one_pass)
+        us = warmed(partial(in_own_process, ours.decode, graph=graph, folder="an4/test"))
+        *mine, default, one_pass = alternating(3, *us, peer, partial(peer, **sphinx.ONE_PASS))
+        report("AN4, word loop", mine, "PocketSphinx", default)
+        report("The same", mine, "Its first pass only", one_pass)
 
     def librispeech(self) -> None:
-        size = {"arcs": self.compiled["arcs"]}
-        mine = in_own_process(ours.decode, graph=self.trigram, folder=LIBRISPEECH) | size
-        compare("Audio to words, LibriSpeech, 20k trigram", mine, "PocketSphinx", self.sphinx_librispeech)
-        with_compiling = {"seconds": mine["seconds"] + self.compiled["seconds"]}
-        compare("The same, with compiling counted", with_compiling, "PocketSphinx", self.sphinx_librispeech)
+        by_graph = self._decoders(graph=self.trigram)
+        by_stack = self._decoders(graph=corpora() / TRIGRAM, stack=True)
+        peer = partial(in_own_process, sphinx.decode, lm=corpora() / TRIGRAM)
+        *mine, theirs = in_turns(LIBRISPEECH, *by_graph, *by_stack, peer)
+        report("LibriSpeech, 20k trigram", mine[: len(by_graph)], "PocketSphinx", theirs)
+        report("The same, by the stack search", mine[len(by_graph) :], "PocketSphinx", theirs)
 
-    def stack(self) -> None:
-        mine = in_own_process(ours.decode, graph=corpora() / TRIGRAM, folder=LIBRISPEECH, stack=True)
-        compare("The same, by the stack search", mine, "PocketSphinx", self.sphinx_librispeech)
+    def dictation(self) -> None:
+        decode = partial(by_the_clock, *GRAPHC, "decode", "en-us", ROOT / "examples/temperature.wav")
+        decode()  # which compiles the graph, if the cache lacks it
+        us, peer = self._decoders(graph="en-us"), partial(in_own_process, sphinx.decode)
+        *mine, theirs = in_turns(LIBRISPEECH, *us, peer)
+        report("LibriSpeech, `en-us`", mine, "PocketSphinx", theirs)
+        report("Whole process: `en-us` from its cache, 3 s of audio", alternating(3, *warmed(decode)))
+
+    @staticmethod
+    def _decoders(**arguments: Any) -> list[Callable[..., Figures]]:
+        return warmed(partial(in_own_process, ours.decode, folder=LIBRISPEECH, part=(0, 100), **arguments))
 
     def search(self) -> None:
-        assert self.compiled
-        subprocess.run([*GRAPHC, "export", self.trigram, "-o", self.folder / "exported"], check=True)
-        speech = {"folder": LIBRISPEECH, "every": 2}
-        mine = in_own_process(ours.search, graph=self.trigram, **speech)
-        theirs = in_own_process(
-            kaldi.search, exported=self.folder / "exported", pruning=mine["pruning"], **speech
-        )
-        same = sum(a == b for a, b in zip(mine["heard"], theirs["heard"], strict=True))
-        compare(
-            f"Search alone ({same} of {len(mine['heard'])} sentences the same)",
-            mine,
-            "Kaldi FasterDecoder",
-            theirs,
-        )
+        exported, speech = self.folder / "exported", {"folder": LIBRISPEECH, "every": 2}
+        subprocess.run([*GRAPHC, "export", self.trigram, "-o", exported], check=True)
+        us = at_each_width(partial(in_own_process, ours.search, graph=self.trigram, **speech))
+        pruning = us[-1](every=100)["pruning"]
+        peer = partial(in_own_process, kaldi.search, exported=exported, pruning=pruning, **speech)
+        *mine, theirs = alternating(3, *us, peer)
+        same = sum(a == b for a, b in zip(mine[0]["heard"], theirs["heard"], strict=True))
+        work = f"Search alone ({same} of {len(theirs['heard'])} sentences the same)"
+        report(work, mine, "Kaldi's FasterDecoder", theirs)
 
     def compile(self) -> None:
-        theirs = kaldi.compile_arpa(corpora() / TRIGRAM, self.folder)
-        compare("Compile the 20k trigram", self.compiled, "Kaldi's recipe", theirs)
+        us = warmed(partial(in_own_process, ours.compile_source, source=corpora() / TRIGRAM))
+        before, theirs = alternating(1, *us), kaldi.compile_arpa(corpora() / TRIGRAM, self.folder)
+        size = {"file": self.trigram.stat().st_size / 1e6}
+        mine = [
+            first | size | {"seconds": (first["seconds"] + run()["seconds"]) / 2}
+            for first, run in zip(before, us, strict=True)
+        ]
+        report("Compile the 20k trigram", mine, "Kaldi's recipe", theirs)
 
     def names(self) -> None:
         source = ours.name_list(self.folder, 10_000)
-        mine, theirs = (
-            in_own_process(load, source=source) for load in (ours.compile_source, sphinx.load_grammar)
-        )
-        compare("Compile 10,000 two-word names", mine, "PocketSphinx loading them", theirs)
+        us = warmed(partial(by_the_clock, *GRAPHC, "compile", source, "-o", self.folder / "names.graph"))
+        load = f"import pocketsphinx; pocketsphinx.Decoder(jsgf={str(source)!r}, loglevel='FATAL')"
+        *mine, theirs = alternating(5, *us, partial(by_the_clock, sys.executable, "-c", load))
+        report("Whole process: compile 10,000 two-word names", mine, "PocketSphinx loading them", theirs)
 
     def align(self) -> None:
-        mine, theirs = alignment.speeds()
-        compare("Align LibriSpeech to phones", mine, "PocketSphinx", theirs)
+        us, peer = alignment.contestants()
+        *mine, theirs = alternating(3, *warmed(us), peer)
+        report("Align LibriSpeech to phones, adapting", mine, "PocketSphinx, not adapting", theirs)
 
     def spot(self) -> None:
-        mine, theirs = spotting.speeds()
-        compare("Spot 50 keywords in a quarter of LibriSpeech", mine, "PocketSphinx keyword search", theirs)
+        task = {"keywords": spotting.long_words(LIBRISPEECH), "folder": LIBRISPEECH, "every": 4}
+        us, peer = (partial(in_own_process, each, **task) for each in (spotting.ours, spotting.sphinx))
+        *mine, theirs = alternating(3, *warmed(us), peer)
+        report("Spot 50 keywords in a quarter of LibriSpeech", mine, "PocketSphinx", theirs)
 
     def vosk(self) -> None:
-        grammar, cache = korean.word_loop(self.folder), {"GRAPHC_CACHE": str(self.folder / "cache")}
+        grammar = korean.word_loop(self.folder)
         us = partial(in_own_process, korean.ours, grammar=grammar)
-        us()  # so that the model's cache is there
-        mine, live, theirs = alternating(3, us, partial(us, live=True), partial(in_own_process, korean.vosk))
-        compare("Audio to words, Vosk's Korean model, word loop", mine, "Vosk", theirs)
-        compare("The same, as a stream", live, "Vosk", theirs)
-        audio = utterances(korean.SPEECH)[0][0]
-        decode = partial(
-            by_the_clock, *GRAPHC, "decode", grammar, audio, "--model", korean.model_folder(), **cache
-        )
-        for use in ("first", "second"):
-            print_row(
-                f"Whole process: compile that loop, decode 11 s; the model's {use} use",
-                cell(decode()),
-                "",
-                "",
-                "",
-            )
+        files, streams = warmed(us), warmed(partial(us, live=True))
+        *mine, theirs = alternating(3, *files, *streams, partial(in_own_process, korean.vosk))
+        report("Vosk's Korean model, word loop", mine[: len(files)], "Vosk", theirs)
+        report("The same, as a stream", mine[len(files) :], "Vosk", theirs)
+        arguments = grammar, utterances(korean.SPEECH)[0][0], "--model", korean.model_folder()
+        decode = partial(by_the_clock, *GRAPHC, "decode", *arguments)
+        warmed(decode)
+        first = [
+            run(GRAPHC_CACHE=str(self.folder / f"cache-{k}")) for k, run in enumerate(at_each_width(decode))
+        ]
+        report("Whole process: compile that loop, decode 11 s; the model's first use", first)
+        report("The same, later", alternating(3, *at_each_width(decode)))
 
     def start(self) -> None:
-        decode = partial(
-            by_the_clock,
-            *GRAPHC,
-            "decode",
-            ROOT / "grammars/commands.gram",
-            ROOT / "examples/temperature.wav",
-        )
-        decode()
-        mine, theirs = alternating(9, decode, partial(by_the_clock, sys.executable, "-c", "import numba"))
-        compare("Whole process: compile a grammar, decode 3 s", mine, '`python -c "import numba"`', theirs)
-        print_row(
-            "The same, the first time ever",
-            cell(decode(NUMBA_CACHE_DIR=str(self.folder / "cold"))),
-            "",
-            "",
-            "",
+        arguments = ROOT / "grammars/commands.gram", ROOT / "examples/temperature.wav"
+        us = warmed(partial(by_the_clock, *GRAPHC, "decode", *arguments))
+        *mine, theirs = alternating(9, *us, partial(by_the_clock, sys.executable, "-c", "import numba"))
+        report("Whole process: compile a grammar, decode 3 s", mine, "`import numba`", theirs)
+        report(
+            "The same, the first time ever", [run(NUMBA_CACHE_DIR=str(self.folder / "cold")) for run in us]
         )
 
     def jobs(self) -> None:
-        assert self.compiled
         decode = partial(by_the_clock, *GRAPHC, "decode", self.trigram, corpora() / LIBRISPEECH, "--jobs")
-        two, one = alternating(3, partial(decode, "2"), partial(decode, "1"))
-        compare("Whole process: LibriSpeech, `--jobs 2`", two, "`--jobs 1`", one)
+        *two, one = alternating(3, *at_each_width(partial(decode, "2")), partial(decode, "1"))
+        report("Whole process: LibriSpeech, `--jobs 2`", two, "`--jobs 1`", one)
+
+    def capacity(self) -> None:
+        loop, lm = self.folder / "loop.graph", corpora() / "an4/an4.lm"
+        in_own_process(ours.compile_source, source=lm, lexicon=corpora() / "an4/an4.dic", output=loop)
+        for name, graph, folder in (
+            ("AN4's loop", loop, "an4/test"),
+            ("20k trigram", self.trigram, LIBRISPEECH),
+        ):
+            us = warmed(partial(in_own_process, capacity.live_streams, graph=graph, folder=folder))
+            report(f"Live streams on one core, {name}", [run() for run in us])
+        measured = [run() for run in warmed(partial(in_own_process, capacity.arithmetic))]
+        report("Scoring all pdfs of the default model", measured)
 
 
-ROWS = ("an4", "librispeech", "stack", "search", "compile", "names", "align", "spot", "vosk", "start", "jobs")
+ROWS = [name for name, row in vars(Rows).items() if callable(row) and not name.startswith("_")]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", default=ROWS, help=", ".join(ROWS))
+    if unknown := set(chosen := parser.parse_args().rows) - set(ROWS):
+        parser.error(f"there is no row {unknown.pop()}")
     print(hardware())
-    print_header("Work", "graphc", "Peer", "Peer's figures", "Peer's time / ours")
+    print_header("Work", *(f"graphc, {width}" for width in vector_widths()), "Peer", "Peer's time / ours")
     with tempfile.TemporaryDirectory() as scratch:
         rows = Rows(Path(scratch))
-        for name in parser.parse_args().rows:
+        for name in chosen:
             getattr(rows, name)()

@@ -1,5 +1,6 @@
 """PocketSphinx's side of each comparison."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import soundfile
@@ -9,10 +10,10 @@ from benchmarks.harness import Figures, timed, utterances, word_error_rate
 ONE_PASS = {"fwdflat": False, "bestpath": False}
 
 
-def decode(folder: str, every: int = 1, **settings: Any) -> Figures:
+def decode(folder: str, every: int = 1, part: Sequence[int] = (0, 1), **settings: Any) -> Figures:
     from pocketsphinx import Decoder
 
-    decoder, items = Decoder(loglevel="FATAL", **settings), utterances(folder, every)
+    decoder, items = Decoder(loglevel="FATAL", **settings), utterances(folder, every, part)
 
     def recognise(audio: str) -> str:
         decoder.start_utt()
@@ -22,11 +23,5 @@ def decode(folder: str, every: int = 1, **settings: Any) -> Figures:
 
     heard, seconds = timed(lambda: [recognise(audio) for audio, _ in items])
     duration = sum(soundfile.info(audio).duration for audio, _ in items)
-    return {"seconds": seconds, "wer": word_error_rate(items, heard), "real_time": duration / seconds}
-
-
-def load_grammar(source: str) -> Figures:
-    from pocketsphinx import Decoder
-
-    decoder = Decoder(lm=None, loglevel="FATAL")
-    return {"seconds": timed(lambda: (decoder.add_jsgf_file("g", source), decoder.activate_search("g")))[1]}
+    wer = word_error_rate(items, heard)
+    return {"seconds": seconds, "wer": wer, "heard": heard, "real_time": duration / seconds}

@@ -8,7 +8,8 @@ from decoder.acoustic.model import AcousticModel
 from decoder.acoustic.sphinx.packaged import DEFAULT_MODEL, english_files, read_english_model
 from decoder.support.files import PathLike
 
-_DEFAULT_MODEL_TUNING = {"transition_scale": 3.0}  # chosen on the training speech of AN4 and LibriSpeech
+# Chosen on the training speech of AN4 and LibriSpeech.
+_DEFAULT_MODEL_TUNING = {"transition_scale": 3.0, "look_ahead": 2.0}
 
 
 def load_model(source: AcousticModel | PathLike | None = None) -> AcousticModel:
