@@ -82,8 +82,11 @@ class TinyVosk:
             data += bare(["DP", PROJECTED], True) + triangle.tobytes() if binary else bare([triangle], False)
         return data + bare(["<IvectorOffset>", PRIOR_OFFSET, "</IvectorExtractor>"], binary)
 
-    def lexicon_fst(self, forks):
-        """Inputs from 100 on are disambiguation symbols. Without `forks`, every word has the same habits."""
+    def lexicon_fst(self, forks, crossed=False):
+        """Inputs from 100 on are disambiguation symbols. Without `forks`, every word has the same habits.
+
+        If `crossed`, a first pause leads to where speech should, as some releases of Kaldi have it.
+        """
         fst, log = pynini.Fst(), math.log
 
         def arc(source, phone, word, cost, target=None):
@@ -93,7 +96,8 @@ class TinyVosk:
 
         start, speech, pause = fst.add_state(), fst.add_state(), fst.add_state()
         fst.set_start(start), fst.set_final(speech), fst.set_final(pause)
-        arc(start, 1, 0, 2.0, pause), arc(start, 100, 0, 0.5, speech)
+        arc(start, 1, 0, 2.0, speech if crossed else pause)
+        arc(start, 100, 0, 0.5, pause if crossed else speech)
         for state in (speech, pause):
             arc(state, 101, WORDS.index("#0"), 0, state)
         for mark, (word, phones, probability, after, *factors) in enumerate(LEXICON):
@@ -110,9 +114,9 @@ class TinyVosk:
                 arc(state, 1, 0, log(2), pause), arc(state, 0, 0, log(2), speech)
         return pynini.determinize(fst.rmepsilon())
 
-    def hcl(self, forks=True):
+    def hcl(self, forks=True, crossed=False):
         """Context is added one phone late for triphones. Self-loops come last, after their forward arcs."""
-        lexicon, late = self.lexicon_fst(forks), self.toy.window == (3, 1)
+        lexicon, late = self.lexicon_fst(forks, crossed), self.toy.window == (3, 1)
 
         def entering(*context):
             return 2 * self.tuples.index(self.tuple_of(*context)) + 2

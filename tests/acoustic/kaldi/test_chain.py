@@ -73,11 +73,18 @@ def test_the_graph_gives_the_lexicon_and_what_the_tree_would(tmp_path, window, k
         assert graph.metadata.units["backed_off"] == 0
 
 
-def test_the_costs_give_back_the_lexicons_numbers(model, vosk, files, tmp_path):
+@pytest.mark.parametrize("crossed", [False, True])
+def test_the_costs_give_back_the_lexicons_numbers(vosk, files, tmp_path, crossed):
+    model = load_model(
+        write_files(tmp_path, files | {"graph/HCLr.fst": fst_bytes(vosk.hcl(crossed=crossed))})
+    )
     expected = {(word, phones): numbers for word, phones, *numbers in LEXICON}
     for word, variant in lexicon_of(model).entries():
         found = [variant.probability, *variant.silence]
         assert found == pytest.approx(expected[word, " ".join(variant.phones)], rel=0.01)
+
+
+def test_a_lexicon_without_odds_of_pauses_gives_only_its_probabilities(vosk, files, tmp_path):
     plain = load_model(write_files(tmp_path, files | {"graph/HCLr.fst": fst_bytes(vosk.hcl(forks=False))}))
     assert [(each.probability, each.silence) for each in lexicon_of(plain).lookup("ab")] in (
         [(1, None), (0.25, None)],

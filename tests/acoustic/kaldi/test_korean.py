@@ -52,12 +52,12 @@ def test_a_word_loop_in_files_and_in_a_stream(model, said, words, tmp_path):
     assert graph.metadata.units["backed_off"] == 0
     recognizer = pickle.loads(pickle.dumps(graphc.Recognizer(graph, model)))
     heard = [recognizer.decode(audio).text for audio in said]
-    assert jiwer.wer(list(said.values()), heard) < 0.116  # Vosk's is 0.106
+    assert jiwer.wer(list(said.values()), heard) < 0.1  # Vosk's is 0.106
 
     stream, results = recognizer.stream(), []
     for audio in said:
         results += stream.feed(np.append(np.zeros(48_000, np.int16), soundfile.read(audio, dtype="int16")[0]))
-    assert jiwer.wer(" ".join(said.values()), " ".join(r.text for r in results + stream.finish())) < 0.14
+    assert jiwer.wer(" ".join(said.values()), " ".join(r.text for r in results + stream.finish())) < 0.11
 
 
 def test_word_times_are_vosks(model, said):

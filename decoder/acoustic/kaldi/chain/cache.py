@@ -13,7 +13,7 @@ from decoder.support.errors import GraphcError, log
 from decoder.support.files import cache_folder
 
 _KIND = "model cache"
-_VERSION = 1  # raise it when the way of working anything out changes, too
+_VERSION = 2  # raise it when the way of working anything out changes, too
 _MOST_KEPT = 40
 _SOURCES = (
     *("final.mdl", "tree", "HCLr.fst", "Gr.fst", "HCLG.fst", "words.txt", "phones.txt", "word_boundary.int"),

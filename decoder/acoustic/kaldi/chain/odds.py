@@ -16,24 +16,34 @@ LOOP, NO_PHONE = -1, 0  # in place of the phone that a transition id enters
 _NONE, _SEVERAL = -1, -2  # in place of an arc
 _MOST_MARKS = 3  # disambiguation arcs after a word
 _LEAST_PRICED = 0.99
+_WORDS_TRIED = 100  # to find one that ends in a fork
 
 
 def read_odds(arcs: Arcs, model: TransitionModel, pause: int, found: Pronunciations) -> np.ndarray:
     """[pronunciations, columns], as in an MFA dictionary: 4 columns, or 1 without forks, or else none."""
     entered = entered_tuples(model)
     graph = (*arcs[1:], np.where(entered < 0, LOOP, model.tuples[entered, 0]).astype(np.int64))
-    into_pause, past_pause = (_arc(*graph, arcs.start, phone) for phone in (pause, NO_PHONE))
+    costs = arcs.cells.view(np.float32)
+
+    def ways_on(fork: int) -> tuple[int, int]:
+        return _arc(*graph, fork, pause), _arc(*graph, fork, NO_PHONE)
+
+    def priced(arc: int, count: int | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        origin = int(arcs.cells[arc + TARGET])
+        return _price(*graph, costs, origin, pause, found.labels[:count], found.edges, found.phones)
+
+    into_pause, past_pause = ways_on(arcs.start)
     if into_pause < 0 or (loop := _arc(*graph, int(arcs.cells[into_pause + TARGET]), LOOP)) < 0:
         return np.empty((len(found.labels), 0), np.float16)
-    costs = arcs.cells.view(np.float32)
+    # Some releases of Kaldi cross the two arcs of the start's fork, so a word's fork is the one to trust.
+    _, chance, ends = priced(into_pause, _WORDS_TRIED)
+    if past_pause >= 0 and len(forks := ends[np.isfinite(chance)]):
+        into_pause, past_pause = ways_on(int(forks[0]))
     # Leaving a chain model's phone costs as much as staying in it.
     leaving = costs[loop + COST] * np.diff(found.edges).astype(np.float32)
 
-    def priced(arc: int) -> np.ndarray:
-        return _price(*graph, costs, int(arcs.cells[arc + TARGET]), pause, *found)
-
     with np.errstate(all="ignore"):
-        after_silence, chance = priced(into_pause)
+        after_silence, chance, _ = priced(into_pause)
         has_forks = past_pause >= 0 and np.isfinite(chance).mean() >= _LEAST_PRICED
         if has_forks:
             leaving -= np.log(chance)  # which is no part of the word's own cost
@@ -89,9 +99,10 @@ def _price(
     labels: np.ndarray,
     edges: np.ndarray,
     phones: np.ndarray,
-) -> np.ndarray:
-    """The cost of each pronunciation from `origin` into a pause, and the chance of that; NaN if unknown."""
-    prices = np.empty((2, len(labels)), np.float32)
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each pronunciation: its cost from `origin` into a pause, the chance of that pause, and the state
+    just before it. A cost or chance that cannot be told is NaN."""
+    prices, ends = np.empty((2, len(labels)), np.float32), np.empty(len(labels), np.int32)
     for entry in range(len(labels)):
         state, cost, chance, place, marks = origin, 0.0, np.nan, edges[entry], 0
         while marks <= _MOST_MARKS:
@@ -114,5 +125,5 @@ def _price(
                 cost = np.nan
                 break
             state, cost = cells[arc + TARGET], cost + costs[arc + COST]
-        prices[0, entry], prices[1, entry] = cost, chance
-    return prices
+        prices[0, entry], prices[1, entry], ends[entry] = cost, chance, state
+    return prices[0], prices[1], ends
