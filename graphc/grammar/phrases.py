@@ -82,7 +82,8 @@ def is_phone_loop(source: object) -> bool:
 
 def word_loop(words: Iterable[str]) -> Grammar:
     """Accept any sequence of these words, even none. Each word, and the end, is equally likely."""
-    labels = ["", *dict.fromkeys(filter(None, words.split() if isinstance(words, str) else words))]
+    listed = filter(None, words.split() if isinstance(words, str) else words)
+    labels = ["", *dict.fromkeys(GARBAGE if _GARBAGE.fullmatch(word) else word for word in listed)]
     if len(labels) == 1:
         raise GraphcError("a loop needs at least one word")
     cost, start = math.log(len(labels)), [0] * (len(labels) - 1)
@@ -172,10 +173,10 @@ def spoken_words(line: str) -> list[tuple[int, str]]:
     """The words of a typed sentence, each after its offset, without the punctuation around them."""
     if "'" in line or "’" in line:
         line = _SINGLE_QUOTES.sub(lambda quoted: f" {quoted[1] or quoted[2]} ", line).replace("’", "'")
-    words = []
+    words: list[tuple[int, str]] = []
     for token in _TOKEN.finditer(line):
         word = token[0] if _INITIALS.fullmatch(token[0]) else token[0].rstrip(".:")
-        if word.strip("-'‘/*•"):
+        if word.strip("-'‘/*•") or (word == "*" and words):  # the key, as in "press *"
             words.append((token.start(), word))
     return words
 

@@ -16,6 +16,7 @@ from graphc import (
     match,
     parse_grammar,
     phrase_list,
+    word_loop,
 )
 from graphc.options import CompileOptions
 
@@ -86,6 +87,7 @@ READINGS = {
     "take 5²": ["take five squared"],
     "to 20 °C": ["to twenty degrees celsius", "to twenty degrees"],
     "wait 30min": ["wait thirty minutes"],
+    "press *": ["press star"],
     "press #": ["press pound", "press hash"],
 }
 
@@ -103,12 +105,6 @@ def test_match_takes_a_number_as_written_or_as_said():
     assert match(grammar, "go one hundred") is None
     (tag,) = match(parse_grammar("public <a> = heat (20 | 21) {to};"), "Heat twenty one.").tags
     assert tag.text == "21"
-
-
-def test_a_star_is_a_key():
-    grammar = parse_grammar('public <key> = press ("*" | #);')
-    recognizer = Recognizer(compile_graph(grammar, tokens=LETTERS))
-    assert recognizer.decode_scores(heard(LETTERS, "press|star")).text == "press *"
 
 
 def test_word_pieces_say_a_reading_and_digits_still_spell():
@@ -160,6 +156,10 @@ def test_garbage_covers_as_little_as_it_can():
         found = match(grammar, sentence)
         assert (found.rule, [tag.tag for tag in found.tags]) == ("stop", ["polite"])
     assert match(grammar, "hello").rule == "other"
+
+
+def test_unk_is_garbage_in_a_loop_of_words():
+    assert match(word_loop(["stop", "go", "[unk]"]), "go on and stop")
 
 
 def test_a_json_list_is_a_phrase_list():
