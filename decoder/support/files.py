@@ -18,8 +18,8 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """Open a scratch file that takes the place of `path` once the block has ended without error."""
     path = Path(path)
     try:
-        if path.exists() and not path.is_file():  # a pipe or /dev/stdout must not be replaced
-            with path.open("wb") as stream:
+        if _is_stream(path):
+            with path.open("ab") as stream:
                 yield stream
             return
         target = path.resolve()
@@ -39,6 +39,12 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         raise GraphcError(f"cannot write this file: {error.filename} is no folder", path) from None
     except OSError as error:
         raise GraphcError(f"cannot write this file: {error.strerror or error}", path) from error
+
+
+def _is_stream(path: Path) -> bool:
+    """A pipe or a device must not be replaced, nor the file that a shell has put behind /dev/stdout."""
+    is_descriptor = path.as_posix().startswith(("/dev/stdout", "/dev/stderr", "/dev/fd/"))
+    return path.exists() and (is_descriptor or not path.is_file())
 
 
 @contextmanager
