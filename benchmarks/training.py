@@ -37,8 +37,10 @@ from graphc.recognition.files import decode_files
 
 AN4_MODELS: dict[str, dict[str, Any]] = {
     "default": {},
+    "mmi": {"mmi": True, "normalize": "utterance"},
     "speaker-means": {"normalize": "speaker"},
     "tied-mixtures": {"tied_mixtures": True, "normalize": "utterance"},
+    "discrete": {"discrete": True, "normalize": "utterance"},
     "words": {"context": "word", "lexicon": (), "normalize": "utterance"},
 }
 CONTEXTS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -74,6 +76,13 @@ class Bench:
             model = self._trained(context, training, context=context, g2p=True, normalize="utterance")
             graph = compile_graph(self.trigram, model=model, **options)
             report(f"{name}, {graph}", test, decode_files(Recognizer(graph), [test]))
+
+    def mmi(self) -> None:
+        """The triphones of `contexts`, with and without discriminative training."""
+        training, test = self._folders("librispeech")
+        for name in self.only or ("triphone", "triphone-mmi"):
+            model = self._trained(name, training, g2p=True, normalize="utterance", mmi=name.endswith("mmi"))
+            report(name, test, decode_files(Recognizer(compile_graph(self.trigram, model=model)), [test]))
 
     def unsupervised(self) -> None:
         """The default model on LibriSpeech, with and without `decode --adapt`."""
@@ -114,7 +123,11 @@ class Bench:
             print(f"{name}: trained in {timed(lambda: train(corpus, path, **options))[1]:.0f} s")
         model = load_model(path)
         notes, mixtures = model.metadata["training"], model.mixtures
-        gains = [new - old for (a, old), (b, new) in pairwise(notes["log_likelihoods"]) if a == b]
+        gains = [
+            new - old
+            for (a, old), (b, new) in pairwise(notes["log_likelihoods"])
+            if a == b and "MMI" not in a
+        ]
         print(
             f"{name}: {mixtures.num_pdfs} pdfs, {(mixtures.weights > 0).sum()} weights, {notes['coverage']}, "
             f"least gain within a stage {min(gains):.4f}"
@@ -149,7 +162,7 @@ def report(name: str, folder: Path, pending: Iterable[Result]) -> None:
 def main() -> None:
     experiments: dict[str, Callable[[Bench], None]] = {
         each.__name__: each
-        for each in (Bench.an4, Bench.contexts, Bench.unsupervised, Bench.supervised, Bench.online)
+        for each in (Bench.an4, Bench.contexts, Bench.mmi, Bench.unsupervised, Bench.supervised, Bench.online)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("experiment", choices=experiments)

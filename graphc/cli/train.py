@@ -19,12 +19,14 @@ from graphc.cli.common import choice, files_among, given, lexicon_option, refuse
 @click.option("--pdfs", type=int, help="The most tied states. [default: by the corpus's size]")
 @click.option("--gaussians", type=int, help="In all; more need more speech. [default: by the corpus's size]")
 @click.option("--tied-mixtures", is_flag=True, help="One codebook of Gaussians for each phone.")
+@click.option("--discrete", is_flag=True, help="Tied mixtures that use only each codebook's best Gaussian.")
 @click.option(
     "--normalize",
     type=choice("utterance", "speaker", "sat"),
     help="Also train for `decode --adapt`: on speaker means, or speaker-adaptively. "
     "[default: sat if there is a utt2spk]",
 )
+@click.option("--mmi", is_flag=True, help="End with discriminative training: slower, and more accurate.")
 @click.option("--seed", type=int, help="[default: 0]")
 @worker_options
 def command(corpus: str, output: str, **options: Any) -> int:

@@ -28,6 +28,7 @@ class Draft:
     # Once `mixtures` are for features normalized by speaker:
     transforms: np.ndarray | None = None
     plain_mixtures: GaussianMixtures | None = None
+    objectives: tuple[float, ...] = ()  # MMI's, of a frame, as each of its iterations began
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class Checkpoint:
             arrays["projection"] = draft.projection
         if draft.transforms is not None and draft.plain_mixtures:
             arrays |= {"transforms": draft.transforms, **draft.plain_mixtures.arrays(_PLAIN)}
+        if draft.objectives:
+            arrays["objectives"] = np.array(draft.objectives)
         notes = {"history": draft.history, "seal": self._seal(draft.history, arrays)}
         write_archive(self.path, _KIND, _VERSION, notes, arrays)
 
@@ -65,6 +68,7 @@ class Checkpoint:
                 arrays.get("projection"),
                 transforms,
                 None if transforms is None else GaussianMixtures.from_arrays(arrays, streams, _PLAIN),
+                tuple(map(float, arrays.get("objectives", ()))),
             )
 
     def _seal(self, history: History, arrays: Mapping[str, np.ndarray]) -> str:

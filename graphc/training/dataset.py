@@ -27,6 +27,8 @@ class Dataset:
         workers: Workers,
     ) -> None:
         self.recordings, self.graphs = Recordings(front_end), Spool()
+        self.compiler = compiler
+        self.sentences: list[list[str]] = []  # the usual reading of each transcript
         self.skipped: set[str] = set()
         self._folder = folder
         self._ids: list[str] = []
@@ -37,11 +39,12 @@ class Dataset:
         items = ((workers.reachable(utterance.audio), words) for utterance, words in readable)
         with progress("reading", len(readable)) as advance:
             results = workers.map(_prepare, (compiler, front_end), items)
-            for (utterance, _), result in zip(readable, results, strict=True):
+            for (utterance, words), result in zip(readable, results, strict=True):
                 if isinstance(result, GraphcError):
                     self._skip(utterance.id, result)
                 else:
                     self._add(utterance, *result)
+                    self.sentences.append([word for readings in words for word in readings[0]])
                 advance()
         self._require_any(len(self._ids))
         minutes = sum(self.recordings.lengths) / front_end.frame_rate / 60

@@ -1,14 +1,14 @@
 """Which state emits which frame, and how probably: the E-step for one utterance."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from decoder.acoustic.gaussian.discrete import scorer_of
 from decoder.acoustic.gaussian.mixtures import GaussianMixtures
 from decoder.acoustic.gaussian.model import GaussianModel
-from decoder.acoustic.gaussian.scorer import MixtureScorer
 from decoder.acoustic.model import Scorer
 from decoder.acoustic.units import transition_array
 from decoder.graph.graph import Graph
@@ -19,10 +19,10 @@ from graphc.training.transcripts import UtteranceGraph
 
 # How far behind the best path another may be and still count. Viterbi training is the limit at zero.
 VITERBI, BAUM_WELCH = 1e-3, 10.0
+GAUSSIAN_BEAM = 12.0  # wider than in decoding, so that scores are all but exact
 
 _PRUNING = Pruning(beam=200.0, max_active=1000, min_active=30)
 _WIDENINGS = (1.0, 3.0, 10.0)  # pruning may lose every path that reaches the end
-_GAUSSIAN_BEAM = 12.0
 _BLOCK_FRAMES = 512
 _NEGLIGIBLE = 1e-4
 
@@ -69,6 +69,7 @@ class FrameAligner:
     tying: np.ndarray  # the mixture of each pdf that the graphs name
     phones: tuple[str, ...]
     path_beam: float = BAUM_WELCH
+    scale: float = 1.0  # of log-likelihoods and transition costs; a smaller one lets more paths count
 
     @classmethod
     def for_model(cls, model: GaussianModel, path_beam: float = BAUM_WELCH) -> "FrameAligner":
@@ -76,13 +77,26 @@ class FrameAligner:
         tying = np.arange(units.num_pdfs, dtype=np.int32)
         return cls(model.mixtures, transition_array(units.topologies), tying, units.phones, path_beam)
 
-    def align(self, utterance: UtteranceGraph, features: np.ndarray) -> FrameAlignment | None:
-        """None if no path through the graph is as long as the features."""
-        costs = -np.log(np.where(self.transitions > 0, self.transitions, 1))
+    def align(
+        self, utterance: UtteranceGraph, features: np.ndarray, scores: np.ndarray | None = None
+    ) -> FrameAlignment | None:
+        """None if no path through the graph is as long as the features. `scores` are of all pdfs."""
+        costs = -self.scale * np.log(np.where(self.transitions > 0, self.transitions, 1))
         graph = utterance.priced(costs, self.tying, self.phones)
-        scorer = MixtureScorer(self.mixtures, graph.pdfs, beam=_GAUSSIAN_BEAM).score
+        score = (
+            scorer_of(self.mixtures, graph.pdfs, GAUSSIAN_BEAM)
+            if scores is None
+            else lambda s: s[:, graph.pdfs]
+        )
+        rows, pruning = (
+            features if scores is None else scores,
+            replace(_PRUNING, beam=_PRUNING.beam * self.scale),
+        )
         attempts = (
-            search_trellis(graph, scorer, features, _PRUNING.widened(by), self.path_beam) for by in _WIDENINGS
+            search_trellis(
+                graph, lambda part: self.scale * score(part), rows, pruning.widened(by), self.path_beam
+            )
+            for by in _WIDENINGS
         )
         if not (trellis := next(filter(None, attempts), None)):
             return None

@@ -23,9 +23,11 @@ class TrainOptions:
     pdfs: int | None = None  # the most tied states; more are sharper, and need more speech
     gaussians: int | None = None  # in all; likewise
     tied_mixtures: bool = False  # one codebook of Gaussians for each phone, rather than for each pdf
+    discrete: bool = False  # tied mixtures in which only each codebook's best Gaussian counts
     # Beyond "utterance", a second set of Gaussians is trained for `decode --adapt`: with each speaker's
     # mean taken out, or with their fMLLR transform too. None is "sat" if there is a `utt2spk`.
     normalize: Normalization | None = None
+    mmi: bool = False  # end with discriminative training
     seed: int = 0
 
     def __post_init__(self) -> None:

@@ -1,6 +1,6 @@
 """Passes over a corpus. Workers take batches whose results are added in order, so their number is moot."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import NamedTuple
@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.acoustic.gaussian.mixtures import GaussianMixtures
+from decoder.support.lanes import LANES
 from graphc.jobs.progress import progress
 from graphc.jobs.workers import Workers
 from graphc.training.affine import identity
+from graphc.training.contest import Contest, Contrast, Example
 from graphc.training.fmllr import TransformStatistics, log_determinants
 from graphc.training.occupancy import FrameAligner, FrameAlignment, Occupancy
 from graphc.training.projection import Scatter
@@ -23,6 +25,7 @@ from graphc.training.transcripts import UtteranceGraph
 # A batch takes well under a second, since an interrupted program waits for those under way.
 _FRAMES_TO_ALIGN = 4_000
 _FRAMES_TO_COUNT = 20_000
+_FRAMES_TO_CONTRAST = 50_000  # these take longer, since it pays to fill all the lanes
 
 Relabel = Callable[[Occupancy], Occupancy]
 
@@ -88,6 +91,24 @@ class Passes:
         total = accumulator.zeros()
         for part in self.workers.map(_count, accumulator, self._batches(occupancies, relabel, transforms)):
             total += part
+        return total
+
+    def contrast(
+        self, graphs: Spool, contest: Contest, costs: Sequence[float], transforms: np.ndarray | None
+    ) -> Contrast:
+        """Recordings of like length go together, because a batch takes as long as its longest."""
+        recordings, total = self.recordings, contest.zeros()
+        order = np.argsort(recordings.lengths, kind="stable").tolist()
+        groups = (order[start : start + LANES] for start in range(0, len(order), LANES))
+        batches = [batch for group in groups for batch in recordings.in_batches(_FRAMES_TO_CONTRAST, group)]
+        examples = (
+            [Example(UtteranceGraph(*graphs[i]), recordings.features(i, transforms), costs[i]) for i in batch]
+            for batch in batches
+        )
+        with progress("contrasting", len(batches)) as advance:
+            for part in self.workers.map(Contest.contrast, contest, examples):
+                total += part
+                advance()
         return total
 
     def state_sums(

@@ -32,9 +32,11 @@ from graphc.training.transcripts import TranscriptCompiler
 
 # Decoding defaults, and below them sizes, chosen on held-out speakers of AN4.
 _TUNING = {"lm_weight": 13.0, "word_penalty": 0.0, "silence_probability": 0.3, "beam": 180.0}
+_MMI_TUNING = {**_TUNING, "lm_weight": 15.0}  # chosen on held-out speakers of LibriSpeech
 _FRAMES_PER_SPLIT = 1200  # of the trees; in a large corpus, splits follow the square root of the frames
 _FRAMES_PER_GAUSSIAN = 70
 _FEWEST_FRAMES_FOR_LDA = 20_000
+_MMI_ITERATIONS = 4
 
 Change = Callable[[Draft, Alignments], Draft]
 
@@ -46,6 +48,7 @@ class Iteration:
     stage: str
     changes: Sequence[Change] = ()
     path_beam: float = BAUM_WELCH
+    discriminative: bool = False
 
 
 def train(
@@ -91,6 +94,9 @@ def _plan(trainer: Trainer, options: TrainOptions) -> Iterator[Iteration]:
             split = partial(trainer.split_gaussians, total=gaussians, most=size)
             yield from stage(f"{name}, mixtures of {size}", 2, split, path_beam=path_beam)
 
+    def mmi(name: str) -> list[Iteration]:
+        return [Iteration(f"{name}, MMI", discriminative=True)] * (_MMI_ITERATIONS if options.mmi else 0)
+
     first_units = "monophones" if has_trees else units
     yield from stage(first_units, 4, path_beam=VITERBI)
     yield from growth(first_units, 2, 4, path_beam=VITERBI)
@@ -98,15 +104,19 @@ def _plan(trainer: Trainer, options: TrainOptions) -> Iterator[Iteration]:
         yield from stage(units, 2, *trees)
     if frames >= _FEWEST_FRAMES_FOR_LDA:
         yield from stage(f"{units}, LDA and MLLT", 2, trainer.learn_features, *trees)
-    if options.tied_mixtures:
-        yield from stage(f"{units}, tied mixtures", 5, partial(trainer.tie_mixtures, total=gaussians))
+    if options.tied_mixtures or options.discrete:
+        tie = partial(trainer.tie_mixtures, total=gaussians, discrete=options.discrete)
+        yield from stage(f"{units}, {'discrete' if options.discrete else 'tied mixtures'}", 5, tie)
     else:
         yield from growth(units, *((2, 4, 8, 32) if has_trees else (2, 4, 8, 16, 64)))
+    yield from mmi(units)
 
     if options.normalize == "speaker":
         yield from stage("speaker means", 3, trainer.subtract_speaker_means)
     elif options.normalize == "sat":
         yield from [Iteration("speaker-adaptive", [trainer.transform_speakers])] * 4
+    if options.normalize in ("speaker", "sat"):
+        yield from mmi("speakers")
 
 
 def _run(plan: list[Iteration], trainer: Trainer, checkpoint: Checkpoint) -> tuple[Draft, Alignments]:
@@ -120,15 +130,16 @@ def _run(plan: list[Iteration], trainer: Trainer, checkpoint: Checkpoint) -> tup
     for iteration in plan[len(draft.history) :]:
         for change in iteration.changes:
             draft = change(draft, alignments)
-        draft = trainer.reestimate(draft, alignments)
+        draft = (trainer.discriminate if iteration.discriminative else trainer.reestimate)(draft, alignments)
         alignments = trainer.align(draft, iteration.path_beam)
         likelihood = alignments.log_likelihood / alignments.frames
         draft = replace(draft, history=(*draft.history, (iteration.stage, likelihood)))
         checkpoint.save(draft)
         log.info(
-            "%2d/%d  %-28s %5d pdfs %6d Gaussians  log-likelihood %.3f",
+            "%2d/%d  %-28s %5d pdfs %6d Gaussians  log-likelihood %.3f%s",
             *(len(draft.history), len(plan), iteration.stage),
             *(draft.mixtures.num_pdfs, in_use(draft.mixtures).sum(), likelihood),
+            f"  objective was {draft.objectives[-1]:.4f}" if iteration.discriminative else "",
         )
     return draft, alignments
 
@@ -183,12 +194,14 @@ def _finish(trainer: Trainer, draft: Draft, alignments: Alignments) -> GaussianM
         "coverage": coverage,
         "log_likelihoods": [list(entry) for entry in draft.history],
     }
+    if draft.objectives:
+        notes["mmi_objectives"] = list(draft.objectives)
     return GaussianModel(
         name="trained",
         location="",
         front_end=dataset.recordings.front_end,
         units=units,
         mixtures=draft.plain_mixtures or draft.mixtures,
-        metadata={"tuning": dict(_TUNING), "training": notes},
+        metadata={"tuning": dict(_MMI_TUNING if draft.objectives else _TUNING), "training": notes},
         normalized_mixtures=draft.mixtures if draft.plain_mixtures else None,
     )

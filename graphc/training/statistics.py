@@ -54,10 +54,14 @@ class _Tables(NamedTuple):
     pdf_codebook: np.ndarray
     weights: np.ndarray
     top_one: bool
+    discrete: bool
 
 
 class Accumulator:
-    """Shares each frame among the Gaussians of its pdfs. With `top_one`, the best of them takes it all."""
+    """Shares each frame among the Gaussians of its pdfs. With `top_one`, the best of them takes it all.
+
+    So it does in discrete mixtures, where the best is chosen without regard to the weights.
+    """
 
     def __init__(self, mixtures: GaussianMixtures, *, top_one: bool = False) -> None:
         self.in_use = in_use(mixtures)
@@ -73,7 +77,15 @@ class Accumulator:
         constants[group, :, lane] = np.add.reduceat(-np.log(scales), starts[:-1], axis=1)
         codebooks, weights = np.array(mixtures.pdf_codebook, np.int32), np.array(mixtures.weights, np.float32)
         self._tables = _Tables(
-            terms, constants, first_group, _offsets(sizes), starts, codebooks, weights, top_one
+            terms,
+            constants,
+            first_group,
+            _offsets(sizes),
+            starts,
+            codebooks,
+            weights,
+            top_one,
+            mixtures.discrete,
         )
 
     def zeros(self) -> Statistics:
@@ -81,9 +93,12 @@ class Accumulator:
         return Statistics(np.zeros(weights), np.zeros((rows[0], weights[1])), np.zeros(rows), np.zeros(rows))
 
     def statistics(self, features: np.ndarray, occupancy: Occupancy) -> Statistics:
-        total = self.zeros()
-        _accumulate(*self._checked(features, occupancy), self._tables, self.means, *vars(total).values())
+        self.add(total := self.zeros(), features, occupancy)
         return total
+
+    def add(self, total: Statistics, features: np.ndarray, occupancy: Occupancy) -> None:
+        """To statistics that `zeros` made."""
+        _accumulate(*self._checked(features, occupancy), self._tables, self.means, *vars(total).values())
 
     def expectations(self, features: np.ndarray, occupancy: Occupancy) -> tuple[np.ndarray, np.ndarray]:
         """For each frame and dimension, sums of share / variance and of share * mean / variance."""
@@ -156,7 +171,7 @@ def _share_out(
     features: np.ndarray, frame: int, pdf: int, stream: int, tables: _Tables, shares: np.ndarray
 ) -> tuple[int, int]:
     """Fill `shares` with the posteriors of a pdf's Gaussians. Returns their first row and their number."""
-    terms, constants, first_group, first_row, starts, pdf_codebook, weights, top_one = tables
+    terms, constants, first_group, first_row, starts, pdf_codebook, weights, top_one, discrete = tables
     codebook, dimension = pdf_codebook[pdf], terms.shape[1]
     for group in range(first_group[codebook], first_group[codebook + 1]):
         cost = simd.load(constants, (group * constants.shape[1] + stream) * LANES, 1)
@@ -173,9 +188,12 @@ def _share_out(
     total, best = np.float32(0), 0
     for gaussian in range(size):
         behind = max(shares[gaussian] - lowest, np.float32(0))
-        shares[gaussian] = weights[pdf, stream, gaussian] * math.exp(-behind) if behind < _BEAM else 0
+        weight = (
+            np.float32(weights[pdf, stream, gaussian] > 0) if discrete else weights[pdf, stream, gaussian]
+        )
+        shares[gaussian] = weight * math.exp(-behind) if behind < _BEAM else 0
         total += shares[gaussian]
         best = gaussian if shares[gaussian] > shares[best] else best
     for gaussian in range(size):
-        shares[gaussian] = gaussian == best if top_one else shares[gaussian] / total
+        shares[gaussian] = gaussian == best if top_one or discrete else shares[gaussian] / total
     return first_row[codebook], size

@@ -7,9 +7,12 @@ import numpy as np
 
 from decoder.acoustic.gaussian.front_end import FrontEnd
 from decoder.acoustic.units import transition_array
+from decoder.search.dense_forward_backward import DenseGraph
 from graphc.training.checkpoint import Draft
+from graphc.training.contest import ACOUSTIC_SCALE, Contest, Unigram
 from graphc.training.dataset import Dataset
 from graphc.training.estimation import reestimate
+from graphc.training.extended_baum_welch import discriminated
 from graphc.training.flat_start import even_alignment
 from graphc.training.inventory import Inventory
 from graphc.training.occupancy import FrameAligner, Occupancy
@@ -24,6 +27,7 @@ from graphc.training.transitions import reestimate_transitions
 # Sharing frames among Gaussians costs far less than aligning them, so each alignment serves several times.
 _MIXTURE_STEPS = 3
 _LARGEST_CODEBOOK = 256
+_NUMERATOR_BEAM = 7.0  # in scaled log-likelihoods
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +47,11 @@ class Trainer:
         return Draft(mixtures, transition_array(inventory.units.topologies), inventory.roots), alignments
 
     def align(self, draft: Draft, path_beam: float) -> Alignments:
-        aligner = FrameAligner(
-            draft.mixtures, draft.transitions, draft.tying, self.inventory.units.phones, path_beam
-        )
-        alignments = self.passes.align(self.dataset.graphs, aligner, draft.transforms)
+        alignments = self.passes.align(self.dataset.graphs, self._aligner(draft, path_beam), draft.transforms)
         self.dataset.note_failures(alignments)
         return alignments
 
-    def reestimate(self, draft: Draft, alignments: Alignments) -> Draft:
+    def reestimate(self, draft: Draft, alignments: Alignments, steps: int = _MIXTURE_STEPS) -> Draft:
         mixtures, families = draft.mixtures, self.inventory.families(draft.tying)
         has_own_roots = len(mixtures.means) == mixtures.num_pdfs
 
@@ -63,7 +64,7 @@ class Trainer:
                 [pdfs, pdfs.where(pdfs.pdfs >= self.inventory.num_roots).tied(families)], [0, 0]
             )
 
-        for _ in range(_MIXTURE_STEPS):
+        for _ in range(steps):
             statistics = self.passes.statistics(
                 Accumulator(mixtures), alignments.occupancies, to_pdfs, draft.transforms
             )
@@ -73,6 +74,21 @@ class Trainer:
         initial = transition_array(self.inventory.units.topologies)
         transitions = reestimate_transitions(draft.transitions, alignments.transition_counts, initial)
         return replace(draft, mixtures=mixtures, transitions=transitions)
+
+    def discriminate(self, draft: Draft, alignments: Alignments) -> Draft:
+        """One step of boosted MMI, which leaves the transitions as they are."""
+        inventory, dataset, unigram = self.inventory, self.dataset, Unigram(self.dataset.sentences)
+        units = inventory.tied_units(draft.tying, draft.transitions, alignments.pdf_frames(len(draft.tying)))
+        contest = Contest(
+            self._aligner(draft, _NUMERATOR_BEAM, ACOUSTIC_SCALE),
+            DenseGraph(dataset.compiler.compile_for(units, unigram.grammar(), ACOUSTIC_SCALE)),
+            inventory.root_phones[inventory.families(draft.tying)],
+        )
+        costs = [unigram.sentence_cost(words) for words in dataset.sentences]
+        contrast = self.passes.contrast(dataset.graphs, contest, costs, draft.transforms)
+        mixtures = discriminated(draft.mixtures, contrast, self.reestimate(draft, alignments, 1).mixtures)
+        objective = contrast.objective / max(contrast.frames, 1)
+        return replace(draft, mixtures=mixtures, objectives=(*draft.objectives, objective))
 
     def split_gaussians(self, draft: Draft, alignments: Alignments, *, total: int, most: int) -> Draft:
         """Towards `total` Gaussians, but with no more than `most` in a mixture."""
@@ -116,7 +132,7 @@ class Trainer:
         parents = inventory.families(tying)[inventory.num_roots :]
         return replace(draft, tying=tying, mixtures=with_flat_pdfs(draft.mixtures, parents))
 
-    def tie_mixtures(self, draft: Draft, alignments: Alignments, *, total: int) -> Draft:
+    def tie_mixtures(self, draft: Draft, alignments: Alignments, *, total: int, discrete: bool) -> Draft:
         """A codebook for each phone, grown by top-1 EM: under full EM, Gaussians tend to coincide."""
         inventory, random = self.inventory, self._random(draft)
         state_phones, phones = inventory.root_phones[inventory.roots], np.arange(len(inventory.units.phones))
@@ -133,10 +149,9 @@ class Trainer:
                 )
                 codebooks = reestimate(codebooks, statistics, phones)
         pdf_codebook = inventory.root_phones[inventory.families(draft.tying)].astype(np.int32)
-        return replace(
-            draft,
-            mixtures=replace(codebooks, weights=codebooks.weights[pdf_codebook], pdf_codebook=pdf_codebook),
-        )
+        weights = codebooks.weights[pdf_codebook]
+        tied = replace(codebooks, weights=weights, pdf_codebook=pdf_codebook, discrete=discrete)
+        return replace(draft, mixtures=tied)
 
     def subtract_speaker_means(self, draft: Draft, _: Alignments) -> Draft:
         return replace(draft, plain_mixtures=draft.mixtures, transforms=self.passes.identities())
@@ -147,6 +162,10 @@ class Trainer:
             draft.mixtures, alignments.occupancies, lambda states: states.tied(draft.tying), current
         )
         return replace(draft, plain_mixtures=draft.plain_mixtures or draft.mixtures, transforms=transforms)
+
+    def _aligner(self, draft: Draft, path_beam: float, scale: float = 1.0) -> FrameAligner:
+        phones = self.inventory.units.phones
+        return FrameAligner(draft.mixtures, draft.transitions, draft.tying, phones, path_beam, scale)
 
     def _random(self, draft: Draft) -> np.random.Generator:
         """A generator for each iteration, so that a resumed run draws the same numbers."""

@@ -108,6 +108,12 @@ class TranscriptCompiler:
             np.array([graph.phones.index(phone) for phone in usual], np.int32),
         )
 
+    def compile_for(self, units: Units, grammar: Grammar, transition_scale: float) -> Graph:
+        """A grammar of words that have been read, for trained units, with the pauses of a transcript."""
+        tuning = replace(self._target.tuning, transition_scale=transition_scale)
+        pronunciations = [(), *map(self._pronounce, grammar.acceptor.words[1:])]
+        return build_graph(grammar, pronunciations, Target.of(units, tuning))
+
     def _pronounce(self, word: str) -> tuple[Pronunciation, ...]:
         return self._pronouncer.lookup(word) or self._guesses[word]
 

@@ -88,7 +88,7 @@ def test_isolated_telephone_words_need_no_lexicon(tmp_path):
 
 def test_workers_and_interruptions_change_no_byte(small, lexicon, tmp_path, monkeypatch, caplog, every_stage):
     def trained(folder, **options):
-        train(small, tmp_path / folder / "toy", lexicon=lexicon, **options)
+        train(small, tmp_path / folder / "toy", lexicon=lexicon, mmi=True, **options)
         assert [path.name for path in (tmp_path / folder).iterdir()] == ["toy"]
         return (tmp_path / folder / "toy").read_bytes()
 
@@ -98,7 +98,7 @@ def test_workers_and_interruptions_change_no_byte(small, lexicon, tmp_path, monk
         assert trained("processes", executor=executor) == expected
     assert trained("seed", seed=1) != expected
 
-    save, stops = Checkpoint.save, (3, 13, 22)
+    save, stops = Checkpoint.save, (3, 13, 22, 26, 30)
 
     def save_and_stop(checkpoint, draft):
         save(checkpoint, draft)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -22,6 +23,8 @@ class GaussianMixtures:
 
     A continuous model has one stream and a codebook for each pdf, padded with Gaussians of weight zero.
     A phonetically tied model has a codebook for each phone, and a semi-continuous one a single codebook.
+    In a `discrete` one a codebook is a vector quantizer: the sum has one term, for the Gaussian whose density
+    is highest, and a pdf's weights are its probabilities of those symbols.
     Scorers cache tables made from the arrays, so change a model with `dataclasses.replace`, not in place.
     """
 
@@ -30,6 +33,7 @@ class GaussianMixtures:
     weights: np.ndarray  # [pdfs, streams, gaussians] probabilities
     pdf_codebook: np.ndarray  # [pdfs]
     stream_sizes: tuple[int, ...]
+    discrete: bool = False
 
     def __post_init__(self) -> None:
         if problem := self._shape_problem() or self._value_problem():
@@ -50,13 +54,22 @@ class GaussianMixtures:
 
     def arrays(self, prefix: str = "") -> dict[str, np.ndarray]:
         """For `write_archive`, under names that start with `prefix`."""
-        return {prefix + name: np.asarray(getattr(self, name), dtype) for name, dtype in _SAVED_TYPES.items()}
+        types = _SAVED_TYPES | ({"discrete": np.int32} if self.discrete else {})
+        return {prefix + name: np.atleast_1d(np.asarray(getattr(self, name), t)) for name, t in types.items()}
 
     @classmethod
     def from_arrays(
         cls, arrays: Mapping[str, np.ndarray], stream_sizes: tuple[int, ...], prefix: str = ""
     ) -> "GaussianMixtures":
-        return cls(**{name: arrays[prefix + name] for name in _SAVED_TYPES}, stream_sizes=stream_sizes)
+        saved = {name: arrays[prefix + name] for name in _SAVED_TYPES}
+        return cls(**saved, stream_sizes=stream_sizes, discrete=f"{prefix}discrete" in arrays)
+
+    @cached_property
+    def weighed(self) -> np.ndarray:
+        """[codebooks, streams, gaussians] bool: False for those that no pdf weighs, which only pad."""
+        weighed = np.zeros((len(self.means), *self.weights.shape[1:]), bool)
+        np.logical_or.at(weighed, self.pdf_codebook, self.weights > 0)
+        return weighed
 
     def log_likelihoods(self, features: np.ndarray) -> np.ndarray:
         """Exact and slow: [frames, dimension] features give [frames, pdfs] natural logs in float64."""
@@ -68,7 +81,11 @@ class GaussianMixtures:
         for frame, row in zip(features, scores, strict=True):
             terms = -0.5 * ((frame - self.means) ** 2 / self.variances + log_normalizers)
             for stream, columns in enumerate(self.streams):
-                joint = terms[:, :, columns].sum(axis=2)[self.pdf_codebook] + log_weights[:, stream]
+                densities = terms[:, :, columns].sum(axis=2)
+                if self.discrete:
+                    densities[~self.weighed[:, stream]] = -np.inf
+                    densities[densities < densities.max(axis=1, keepdims=True)] = -np.inf
+                joint = densities[self.pdf_codebook] + log_weights[:, stream]
                 best = joint.max(axis=1)
                 row += best + np.log(np.exp(joint - best[:, None]).sum(axis=1))
         return scores
@@ -102,4 +119,6 @@ class GaussianMixtures:
             return "a weight is NaN or outside 0 to 1"
         if not largest.all():
             return f"pdf {np.argwhere(largest == 0)[0, 0]} has no Gaussian with a weight above zero"
+        if self.discrete and (self.weighed[self.pdf_codebook] != (self.weights > 0)).any():
+            return "a discrete pdf gives no probability to a symbol of its codebook"
         return None

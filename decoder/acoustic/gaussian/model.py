@@ -23,7 +23,7 @@ from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 from decoder.support.text import read_text
 
-FORMAT_VERSION = 2  # adds `origin`. Files that need none are still of version 1.
+FORMAT_VERSION = 2  # adds `origin` and discrete mixtures. Files that need neither are still of version 1.
 _NORMALIZED = "normalized."
 
 
@@ -113,9 +113,9 @@ class GaussianModel(AcousticModel):
         return CepstralListener(self.front_end, self.frame_rate, sample_rate)
 
     def scorer(self, pdfs: np.ndarray) -> Scorer:
-        from decoder.acoustic.gaussian.scorer import MixtureScorer
+        from decoder.acoustic.gaussian.discrete import scorer_of
 
-        return MixtureScorer(self.mixtures, pdfs).score
+        return scorer_of(self.mixtures, pdfs)
 
     @cached_property
     def normalized(self) -> "GaussianModel":
@@ -133,16 +133,14 @@ class GaussianModel(AcousticModel):
     def facts(self) -> dict[str, Any]:
         mixtures, front_end = self.mixtures, self.front_end.settings()
         codebooks, gaussians, dimension = mixtures.means.shape
-        # A continuous model pads its smaller codebooks with Gaussians that no pdf weighs.
-        weighed = np.zeros((codebooks, *mixtures.weights.shape[1:]), bool)
-        np.logical_or.at(weighed, mixtures.pdf_codebook, mixtures.weights > 0)
         front_end["transform"] = list(np.shape(front_end["transform"])) if front_end["transform"] else None
         sizes = {
-            "total": int(weighed.sum()),
+            "total": int(mixtures.weighed.sum()),
             "codebooks": codebooks,
             "per_codebook": gaussians,
             "streams": list(mixtures.stream_sizes),
             "dimension": dimension,
+            "discrete": mixtures.discrete,
         }
         return {"gaussians": sizes, "speaker_adapted": bool(self.normalized_mixtures), "front_end": front_end}
 
@@ -161,7 +159,8 @@ class GaussianModel(AcousticModel):
         }
         if self.origin:
             contents["origin"] = self.origin
-        write_archive(path, "model", FORMAT_VERSION if self.origin else 1, contents, arrays)
+        version = FORMAT_VERSION if self.origin or self.mixtures.discrete else 1
+        write_archive(path, "model", version, contents, arrays)
 
 
 def gaussians_of(model: AcousticModel, work: str) -> GaussianModel:
