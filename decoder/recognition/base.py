@@ -72,9 +72,9 @@ class BaseRecognizer(ABC):
         scorer = self.block_scorer(column_scorer)
         return self._search(scores, scorer, Clock(rate, end=len(scores) / rate))
 
-    def decode_frames(self, frames: np.ndarray, duration: float) -> Result:
-        """Recognise the frames that the model has made of a recording."""
-        return self._search(frames, self._scorer, replace(self._clock, end=duration))
+    def decode_frames(self, frames: np.ndarray, duration: float, scorer: BlockScorer | None = None) -> Result:
+        """Recognise the frames that the model has made of a recording. `scorer` is from `block_scorer`."""
+        return self._search(frames, scorer or self._scorer, replace(self._clock, end=duration))
 
     def decode(
         self, audio: AudioLike, sample_rate: int | None = None, *, channel: int | None = None

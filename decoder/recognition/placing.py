@@ -5,17 +5,27 @@ from typing import Any, TypeVar
 
 from decoder.audio.clip import Clip
 from decoder.recognition.result import Result
+from decoder.support.errors import GraphcError
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 
 
 def placed(result: AnyResult, clip: Clip, id: str) -> AnyResult:
     """With this id, the clip's recording and channel, and times that count from the recording's start."""
-    if clip.start:
-        result = _later(result, clip.start)
-        if lattice := result.lattice:
-            result = replace(result, lattice=replace(lattice, times=lattice.times + clip.start))
-    return replace(result, id=id, recording=clip.recording or "", channel=clip.channel)
+    return replace(delayed(result, clip.start), id=id, recording=clip.recording or "", channel=clip.channel)
+
+
+def failure(name: str, audio: Clip, error: GraphcError) -> Result:
+    """The result for a bad input. That of a segment names its recording, as good ones do."""
+    return Result(name, "error", message=str(error), recording=audio.recording or "")
+
+
+def delayed(result: AnyResult, seconds: float) -> AnyResult:
+    if not seconds:
+        return result
+    if lattice := result.lattice:
+        result = replace(result, lattice=replace(lattice, times=lattice.times + seconds))
+    return _later(result, seconds)
 
 
 def _later(value: Any, seconds: float) -> Any:

@@ -1,39 +1,36 @@
-"""Decoding that adapts to each speaker: recognise, fit a transform to what was heard, recognise again."""
+"""Decoding that adapts to each voice: recognise, fit a transform to what was heard, recognise again."""
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
-from decoder.acoustic.gaussian.mixtures import GaussianMixtures
-from decoder.acoustic.gaussian.model import gaussians_of
-from decoder.acoustic.gaussian.normalization import CepstralFrontEnd
-from decoder.acoustic.matrices import is_score_file
-from decoder.acoustic.model import Scorer
-from decoder.audio.clip import Clip
-from decoder.recognition.placing import placed
+from decoder.acoustic.gaussian.model import GaussianModel, gaussians_of
+from decoder.acoustic.scoring import BlockScorer
+from decoder.recognition.base import BaseRecognizer
+from decoder.recognition.joining import join_results
+from decoder.recognition.placing import delayed, placed
 from decoder.recognition.recognizer import Recognizer
 from decoder.recognition.result import Result
-from decoder.search.forward_backward import posteriors_of
-from decoder.support.errors import GraphcError, log
+from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
-from graphc.corpus.recordings import Input, find_inputs
-from graphc.corpus.tables import speakers_of
+from graphc.adaptation.first_pass import NO_SPEECH, FirstPass, GraphPass
+from graphc.adaptation.turns import Heard, Piece, Turn, hear
+from graphc.adaptation.voices import MOST_FRAMES, Lesson, Voice, VoiceAdapter
+from graphc.corpus.recordings import find_inputs
 from graphc.jobs.progress import progress
 from graphc.jobs.workers import Workers
-from graphc.training.occupancy import VITERBI, Occupancy, search_trellis
-from graphc.training.passes import Passes
-from graphc.training.recordings import Analysis, Recordings, analyse
-from graphc.training.spool import Spool
+from graphc.training.affine import transformed
 
-_EM_STEPS = 3
-_LONGEST_PIECE = 6000  # frames that the first pass takes at once
+_LEAST_SPEECH = 4.0  # seconds; adapting to less gains nothing
 
 
 def decode_adapted(
-    recognizer: Recognizer,
+    recognizer: BaseRecognizer,
     inputs: PathLike | Iterable[PathLike],
     *,
     sample_rate: int | None = None,
@@ -42,114 +39,103 @@ def decode_adapted(
     executor: Executor | None = None,
     scheduler: str | None = None,
 ) -> Iterator[Result]:
-    """Like `decode_files`, but with an fMLLR transform for each speaker that a `utt2spk` file names."""
+    """Like `decode_files`, but with an fMLLR transform for each voice.
+
+    A `utt2spk` file may say who speaks. All other speech is grouped by how it sounds.
+    """
     files, model = find_inputs(inputs, sample_rate, channel), gaussians_of(recognizer.model, "adaptation")
-    normalized = model.normalized
-    final = Recognizer(recognizer.graph, normalized, **vars(recognizer.options))
     with Workers(jobs, executor, scheduler) as workers:
-        recordings, durations, unheard = _read(files, model.front_end, workers)
-        transforms = (
-            _estimate(recognizer, normalized.mixtures, Passes(workers, recordings)) if durations else None
+        heard = hear(files, first_pass_of(recognizer, model), workers)
+        voices = _learn(heard, model, workers)
+        items = (
+            (piece, [(heard.frames[turn][0], voices.get(turn, Voice(piece.mean))) for turn in turns])
+            for piece, turns in heard.pieces
         )
-        items = ((recordings.features(index, transforms), seconds) for index, seconds in enumerate(durations))
-        results = workers.map(_decode, final, items)
+        parts = workers.map(_SecondPass.decode, _SecondPass(recognizer, model), items)
+        pieces = Counter(piece.file for piece, _ in heard.pieces)
         with progress("decoding", len(files)) as advance:
-            for name, audio, _ in files:
-                result = unheard[name] if name in unheard else placed(next(results), audio, name)
+            for number, (name, audio, _) in enumerate(files):
+                result = heard.unheard.get(number)
                 advance()
-                yield result
+                yield result or placed(_joined(list(islice(parts, pieces[number]))), audio, name)
 
 
-def _read(
-    files: list[Input], front_end: CepstralFrontEnd, workers: Workers
-) -> tuple[Recordings, list[float], dict[str, Result]]:
-    """The recordings to decode, their durations, and the results of the files that are bad or silent."""
-    recordings, durations, unheard = Recordings(front_end), [], {}
-    outcomes = workers.map(_read_one, front_end, (workers.reachable(each.audio) for each in files))
-    for each, speaker, outcome in zip(files, _speakers(files), outcomes, strict=True):
-        if isinstance(speaker, GraphcError) and not isinstance(outcome, GraphcError):
-            outcome = GraphcError(f"its speaker is not known: {speaker}", each.audio.name)
-        if isinstance(outcome, GraphcError):
-            recording = each.audio.recording or ""
-            unheard[each.id] = Result(each.id, "error", message=str(outcome), recording=recording)
-        elif outcome.is_silent:
-            silent = Result(
-                status="no_match", end=outcome.duration, message=f"{each.audio}: the audio is silent"
-            )
-            unheard[each.id] = placed(silent, each.audio, each.id)
-        else:
-            recordings.add(outcome, speaker)
-            durations.append(outcome.duration)
-    return recordings, durations, unheard
+def first_pass_of(recognizer: BaseRecognizer, model: GaussianModel) -> FirstPass:
+    if isinstance(recognizer, Recognizer):
+        return GraphPass(recognizer, model, recognizer.graph.metadata.is_language_model)
+    from graphc.adaptation.stack_pass import StackPass  # it imports the compiler
+
+    return StackPass.of(recognizer, model)
 
 
-def _read_one(front_end: CepstralFrontEnd, audio: Clip) -> Analysis | GraphcError:
-    if audio.path and is_score_file(audio.path):
-        cause = "adaptation needs audio, and these are scores; decode them without --adapt"
-        return GraphcError(cause, audio.name)
-    return analyse(front_end, audio)
+def _learn(heard: Heard, model: GaussianModel, workers: Workers) -> dict[int, Voice]:
+    """By the number of the turn. Those of a voice that says too little are missing."""
+    # Gaussians that were trained for a second pass are the better ones, however little speech there is.
+    least = 1 if model.normalized is not model else _LEAST_SPEECH * model.frame_rate
+    speech = np.array([turn.speech_frames for turn in heard.turns])
+    groups = [group for group in heard.voices() if speech[group].sum() >= least]
+    means: dict[int, np.ndarray] = {}
+    for group in groups:
+        means |= dict(zip(group, _means([heard.turns[turn] for turn in group], model), strict=True))
+
+    def sample(group: list[int]) -> list[tuple[np.ndarray, np.ndarray]]:
+        turns = [turn for turn in group if speech[turn]][:: 1 + speech[group].sum() // (2 * MOST_FRAMES)]
+        return [(cepstra - means[turn], pdfs) for turn in turns for cepstra, pdfs in [heard.frames[turn]]]
+
+    transforms = workers.map(_transform, VoiceAdapter(model), map(sample, groups))
+    return {
+        turn: Voice(means[turn], transform)
+        for group, transform in zip(groups, transforms, strict=True)
+        for turn in group
+    }
 
 
-def _speakers(files: list[Input]) -> list[Hashable | GraphcError]:
-    """A file that no `utt2spk` lists is on its own."""
-    speakers = speakers_of(files)
-    if (alone := speakers.count(None)) and len(files) > 1:
-        log.warning(
-            "no utt2spk names the speaker of %d of the %d files, so each of those is adapted to alone; "
-            "lines `ID speaker` in a file of that name beside the audio would gain more",
-            *(alone, len(files)),
-        )
-    return [speaker or each.id for speaker, each in zip(speakers, files, strict=True)]
+def _means(turns: Sequence[Turn], model: GaussianModel) -> list[np.ndarray]:
+    """For each turn of one voice: the mean cepstrum of them all, at the level that they have in its file."""
+
+    def mean(turns: Sequence[Turn]) -> np.ndarray:
+        weights = [turn.mean_frames * bool(turn.speech_frames) + 1e-9 for turn in turns]
+        return np.average([turn.mean for turn in turns], axis=0, weights=weights).astype(np.float32)
+
+    by_file, overall, is_level = defaultdict(list), mean(turns), model.front_end.orders == 0
+    for turn in turns:
+        by_file[turn.file].append(turn)
+    means = {file: np.where(is_level, mean(own), overall) for file, own in by_file.items()}
+    return [means[turn.file] for turn in turns]
 
 
-def _estimate(recognizer: Recognizer, target: GaussianMixtures, passes: Passes) -> np.ndarray:
-    """A transform for each speaker, from the states that plain decoding finds."""
-    recordings, heard = passes.recordings, Spool()
-    features = map(recordings.features, range(len(recordings)))
-    with progress("adapting", len(recordings)) as advance:
-        for occupancy in passes.workers.map(_FirstPass.occupancy, _FirstPass(recognizer), features):
-            heard.append(occupancy)
-            advance()
-    transforms = passes.identities()
-    for _ in range(_EM_STEPS):
-        transforms = passes.speaker_transforms(target, heard, lambda pdfs: pdfs, transforms)
-    return transforms
+def _transform(adapter: VoiceAdapter, turns: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    add_deltas = adapter.model.front_end.add_deltas
+    lessons = [Lesson(add_deltas(each)[pdfs != NO_SPEECH], pdfs[pdfs != NO_SPEECH]) for each, pdfs in turns]
+    return adapter.full_transform(lessons)
 
 
 @dataclass(frozen=True, eq=False)
-class _FirstPass:
-    """It takes pdfs straight from the decoding graph, so adaptation needs no lexicon."""
-
-    recognizer: Recognizer
-
-    @cached_property
-    def _scorer(self) -> Scorer:
-        scorer = self.recognizer.block_scorer(self.recognizer.model.scorer)
-        return lambda features: scorer(features).for_search
+class _SecondPass:
+    recognizer: BaseRecognizer
+    model: GaussianModel
 
     @cached_property
-    def _state_pdfs(self) -> np.ndarray:
-        graph = self.recognizer.graph
-        return graph.labels["pdf"][graph.state_label]
+    def _normalized_scorer(self) -> BlockScorer:
+        return self.recognizer.block_scorer(self.model.normalized.scorer)
 
-    def occupancy(self, features: np.ndarray) -> Occupancy:
-        starts = range(0, max(len(features), 1), _LONGEST_PIECE)
-        return Occupancy.joined(
-            [self._best_path(features[at : at + _LONGEST_PIECE]) for at in starts], starts
-        )
-
-    def _best_path(self, features: np.ndarray) -> Occupancy:
-        """Empty if no sentence fits: such audio has nothing to teach."""
-        graph = self.recognizer.graph
-        trellis = search_trellis(
-            graph, self._scorer, features, self.recognizer.options.pruning(graph), VITERBI
-        )
-        heard = Occupancy.of(posteriors_of(trellis), self._state_pdfs) if trellis else Occupancy.empty()
-        return heard.where(heard.pdfs < self.recognizer.model.units.num_pdfs)  # garbage teaches nothing
+    def decode(self, item: tuple[Piece, list[tuple[np.ndarray, Voice]]]) -> Result:
+        """The piece comes with the cepstra and voice of each turn."""
+        (piece, turns), parts = item, []
+        for cepstra, voice in turns:
+            features = self.model.front_end.add_deltas(cepstra - voice.mean)
+            parts.append(features if voice.transform is None else transformed(features, voice.transform))
+        scorer = None if all(voice.transform is None for _, voice in turns) else self._normalized_scorer
+        try:
+            result = self.recognizer.decode_frames(np.concatenate(parts), piece.end - piece.start, scorer)
+        except GraphcError as error:
+            return Result(status="error", message=str(error))
+        return replace(delayed(result, piece.start), start=0.0, end=piece.file_duration)
 
 
-def _decode(recognizer: Recognizer, item: tuple[np.ndarray, float]) -> Result:
-    try:
-        return recognizer.decode_frames(*item)
-    except GraphcError as error:
-        return Result(status="error", message=str(error))
+def _joined(parts: list[Result]) -> Result:
+    if len(parts) == 1:
+        return parts[0]
+    failures = (part for part in parts if part.status == "error")
+    spoken, nbest = [part for part in parts if part.words], max(len(part.nbest) for part in parts)
+    return next(failures, None) or replace(join_results(spoken, nbest), end=parts[0].end)

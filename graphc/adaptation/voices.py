@@ -1,4 +1,4 @@
-"""A speaker's voice, for the aligner: the states of a first pass give an fMLLR transform for the second.
+"""A speaker's voice: the states of a first pass give an fMLLR transform for the second.
 
 Any Gaussian model can have this. One that was trained on speakers' means, or speaker-adaptively, needs it.
 """
@@ -20,7 +20,7 @@ from graphc.training.statistics import Accumulator
 
 _EM_STEPS = 3
 _FEWEST_FRAMES = 2400  # for a full matrix; it would fit the accidents of less speech, and its wrong words
-_MOST_FRAMES = 30_000  # more would hardly change a transform
+MOST_FRAMES = 30_000  # more would hardly change a transform
 
 
 class Voice(NamedTuple):
@@ -63,17 +63,18 @@ class VoiceAdapter:
         if not (count := sum(len(lesson.pdfs) for lesson in lessons)):
             return voice
         # A model trained speaker-adaptively needs the full matrix, however little speech there is.
-        is_scarce = count < _FEWEST_FRAMES and self.model.normalized is self.model
-        step = 2 if is_scarce else -(-count // _MOST_FRAMES)  # neighbouring frames are much alike
-        features, pdfs = (np.concatenate(each)[::step] for each in zip(*lessons, strict=True))
-        occupancy = Occupancy(np.arange(len(pdfs)), pdfs, np.ones(len(pdfs)))
+        if count >= _FEWEST_FRAMES or self.model.normalized is not self.model:
+            return voice._replace(transform=self.full_transform(lessons))
+        accumulator, prior = self._target
+        return voice._replace(transform=best_scaling(prior, accumulator, *_sample(lessons, 2)))
+
+    def full_transform(self, lessons: Sequence[Lesson]) -> np.ndarray:
+        features, occupancy = _sample(lessons, -(-sum(len(each.pdfs) for each in lessons) // MOST_FRAMES))
         transform, (accumulator, prior) = identity(features.shape[1]), self._target
-        if is_scarce:
-            return voice._replace(transform=best_scaling(prior, accumulator, features, occupancy))
         for _ in range(_EM_STEPS):
             statistics = prior + TransformStatistics.of(accumulator, features, occupancy, transform)
             transform = statistics.best_transform(transform)
-        return voice._replace(transform=transform)
+        return transform
 
     def apply(self, heard: Recording, voice: Voice, manner: Manner) -> tuple[Recording, AcousticModel]:
         """The recording with its speaker taken out, and the model that is to score it."""
@@ -92,3 +93,9 @@ class VoiceAdapter:
     def _target(self) -> tuple[Accumulator, TransformStatistics]:
         mixtures = self.model.normalized.mixtures
         return Accumulator(mixtures), TransformStatistics.prior(mixtures)
+
+
+def _sample(lessons: Sequence[Lesson], step: int) -> tuple[np.ndarray, Occupancy]:
+    """One frame in every `step`, since neighbouring frames are much alike."""
+    features, pdfs = (np.concatenate(each)[::step] for each in zip(*lessons, strict=True))
+    return features, Occupancy(np.arange(len(pdfs)), pdfs, np.ones(len(pdfs)))

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 @click.option("--nbest", type=click.IntRange(1), metavar="N", help="List the N best distinct sentences.")
 @click.option("--reject", is_flag=True, help="Answer no_match to whatever the grammar does not cover.")
 @click.option("--reject-threshold", type=float, help="From 0 to 1; higher rejects more. [default: 0.5]")
-@click.option("--adapt", is_flag=True, help="Adapt to each speaker (utt2spk), or as a stream goes on.")
+@click.option("--adapt", is_flag=True, help="Adapt to each voice, or as a stream goes on.")
 @click.option("--split", is_flag=True, help="Give a result for each utterance of a file, as for a stream.")
 @click.option(
     "--sample-rate", type=int, metavar="HZ", help="Of raw PCM: .raw, .pcm or -. [default for -: the model's]"

@@ -7,6 +7,7 @@ from typing import Any
 
 from decoder.acoustic.load import load_model
 from decoder.acoustic.matrices import is_score_file
+from decoder.recognition.base import BaseRecognizer
 from decoder.recognition.options import DecodeOptions
 from decoder.recognition.recognizer import Recognizer, model_for
 from decoder.recognition.result import Result
@@ -50,12 +51,12 @@ def decode(
         "scheduler": scheduler,
     }
     if search == "stack" or lm_command:
-        wanted = {"adapt": adapt, "split": split, "a stream": piped}
+        wanted = {"split": split, "a stream": piped}
         asked = {name for name in wanted if wanted[name]} | (options.keys() & _SEARCH_OPTIONS)
         if refused := sorted(asked - _STACK_OPTIONS):
             advice = "--lm-command needs that search" if lm_command else "use --search token"
             raise GraphcError(f"the stack search does not support {', '.join(refused)}; {advice}")
-        return _decode_by_stack(source, lm_command, inputs, options, **run)
+        return _decode_by_stack(source, lm_command, adapt, inputs, options, **run)
 
     lexical = {name: options[name] for name in options.keys() & _ADAPTER_OPTIONS}
     if adapt and (piped or split) and is_compiled(source) and "slots" not in options:
@@ -67,11 +68,7 @@ def decode(
         if piped:
             return decode_pipe(recognizer, adapters, sample_rate, channel)
         return decode_split(recognizer, inputs, adapters, **run)
-    if adapt:
-        from graphc.adaptation.unsupervised import decode_adapted
-
-        return decode_adapted(recognizer, inputs, **run)
-    return decode_files(recognizer, inputs, **run)
+    return _decode_whole(recognizer, adapt, inputs, **run)
 
 
 def is_piped(inputs: Sequence[str], scheduler: str | None) -> bool:
@@ -100,16 +97,26 @@ def _token_recognizer(source: str, inputs: Sequence[str], **options: Any) -> Rec
 
 
 def _decode_by_stack(
-    source: str, is_command: bool, inputs: Sequence[str], options: dict[str, Any], **run: Any
+    source: str, is_command: bool, adapt: bool, inputs: Sequence[str], options: dict[str, Any], **run: Any
 ) -> Iterator[Result]:
     from graphc.recognition.pipe import PipeLanguageModel
     from graphc.recognition.stack.recognizer import StackRecognizer
 
     if not is_command:
-        yield from decode_files(StackRecognizer(source, **options), inputs, **run)
+        yield from _decode_whole(StackRecognizer(source, **options), adapt, inputs, **run)
         return
     with raising_on_ctrl_c(), PipeLanguageModel(source) as child:  # a stalled child would outlive a kill
-        yield from decode_files(StackRecognizer(child, **options), inputs, **run)
+        yield from _decode_whole(StackRecognizer(child, **options), adapt, inputs, **run)
+
+
+def _decode_whole(
+    recognizer: BaseRecognizer, adapt: bool, inputs: Sequence[str], **run: Any
+) -> Iterator[Result]:
+    if not adapt:
+        return decode_files(recognizer, inputs, **run)
+    from graphc.adaptation.unsupervised import decode_adapted
+
+    return decode_adapted(recognizer, inputs, **run)
 
 
 def _adapters(recognizer: Recognizer, options: dict[str, Any]) -> Adapters:

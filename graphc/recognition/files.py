@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from decoder.audio.clip import Clip
 from decoder.recognition.base import BaseRecognizer
+from decoder.recognition.placing import failure
 from decoder.recognition.result import Result
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
@@ -39,8 +40,3 @@ def _decode_one(recognizer: BaseRecognizer, file: tuple[str, Clip]) -> Result:
         return replace(recognizer.decode(audio), id=name)
     except GraphcError as error:
         return failure(name, audio, error)
-
-
-def failure(name: str, audio: Clip, error: GraphcError) -> Result:
-    """The result for a bad input. That of a segment names its recording, as good ones do."""
-    return Result(name, "error", message=str(error), recording=audio.recording or "")

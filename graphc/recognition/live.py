@@ -11,7 +11,7 @@ import numpy as np
 from decoder.acoustic.model import AcousticModel
 from decoder.audio.clip import Clip
 from decoder.audio.reading import pcm_blocks
-from decoder.recognition.placing import placed
+from decoder.recognition.placing import failure, placed
 from decoder.recognition.recognizer import Recognizer
 from decoder.recognition.result import Result
 from decoder.recognition.stream import Adapter, Stream
@@ -20,7 +20,6 @@ from decoder.support.files import PathLike
 from graphc.corpus.recordings import find_inputs
 from graphc.jobs.interrupts import raising_on_ctrl_c
 from graphc.jobs.workers import Workers
-from graphc.recognition.files import failure
 
 Adapters = Callable[[], Adapter]  # a new one for each stream
 

@@ -89,16 +89,12 @@ def test_results_keep_their_order_and_options_and_a_bad_file_fails_alone(plain, 
     assert [result.status for result in decode_adapted(plain, inputs[1:2])] == ["error"]
 
 
-def test_files_share_a_transform_only_with_their_own_speaker(plain, held_out, tmp_path, caplog):
+def test_files_share_a_transform_only_with_their_own_speaker(plain, held_out):
     def cost(folder, *names):
         return next(decode_adapted(plain, [folder / f"{name}.wav" for name in names])).cost
 
     alone = cost(held_out, "u000")
     assert cost(held_out, "u000", "u001") == alone != cost(held_out, "u000", "u003")
-    assert "utt2spk" not in caplog.text
-    unnamed = shutil.copytree(held_out, tmp_path / "unnamed", ignore=shutil.ignore_patterns("utt2spk"))
-    assert cost(unnamed, "u000", "u003") == alone
-    assert "no utt2spk" in caplog.text
 
 
 def test_online_adaptation_learns_from_corrections(model, lexicon, plain, enrolment, stranger, unadapted_wer):
