@@ -7,11 +7,12 @@ from typing import Any
 
 from decoder.acoustic.load import load_model
 from decoder.acoustic.matrices import is_score_file
+from decoder.graph.slots import warn_of_empty
 from decoder.recognition.base import BaseRecognizer
 from decoder.recognition.options import DecodeOptions
 from decoder.recognition.recognizer import Recognizer, model_for
 from decoder.recognition.result import Result
-from decoder.support.errors import GraphcError, log
+from decoder.support.errors import GraphcError
 from graphc.jobs.interrupts import raising_on_ctrl_c
 from graphc.recognition.files import decode_files
 from graphc.recognition.live import Adapters, decode_pipe, decode_split
@@ -87,10 +88,8 @@ def _token_recognizer(source: str, inputs: Sequence[str], **options: Any) -> Rec
     if "model" in options:
         options["model"] = load_model(options["model"])  # once, for the compiler and the recogniser
     graph, model = as_graph(source, **options), options.get("model")
-    if graph.slots and (empty := [name for name in graph.slots.names if name not in graph.slots.fillings]):
-        log.warning(
-            "the slot %s is empty, so it matches nothing; fill it with --slot %s=FILE", empty[0], empty[0]
-        )
+    if graph.slots:
+        warn_of_empty(name for name in graph.slots.names if name not in graph.slots.fillings)
     if graph.metadata.model and not all(map(is_score_file, inputs)):
         model = model_for(graph, model)  # a lost model is one error, not one for each file
     return Recognizer(graph, model, **settings)
