@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,15 +10,14 @@ from decoder.acoustic.model import AcousticModel
 from decoder.acoustic.units import GARBAGE_PHONE, Topology, Units
 from decoder.graph.metadata import GraphMetadata, Tuning
 from decoder.support.errors import GraphcError
+from graphc.context.expand import PhonesInContext
 from graphc.fst.arrays import ArrayFst
+from graphc.fst.linking import link_directly
 from graphc.grammar.grammar import Grammar
 from graphc.grammar.transducer import grammar_transducer
 from graphc.lexicon.alphabet import Alphabet
 from graphc.lexicon.silence import Pauses
 from graphc.topology.garbage import with_garbage
-
-if TYPE_CHECKING:  # it imports Numba, which reading a grammar or drawing G does without
-    from graphc.context.expand import PhonesInContext
 
 Link = Literal["auto", "direct", "null"]
 
@@ -61,8 +60,6 @@ class Target:
 
     def linked(self, HCLG: ArrayFst) -> ArrayFst:
         """With as few non-emitting states as `link` asks for."""
-        from graphc.fst.linking import link_directly
-
         return HCLG if self.link == "null" else link_directly(HCLG, _EXTRA_ARCS[self.link])
 
     def columns(
@@ -85,7 +82,7 @@ class Target:
     def graph_fields(
         self,
         grammar: Grammar,
-        phones: "PhonesInContext",
+        phones: PhonesInContext,
         labels: np.ndarray,
         stages: Sequence[tuple[str, int, int]] = (),
     ) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from decoder.acoustic.gaussian.model import read_model_file
+from decoder.acoustic.kaldi.chain.folder import read_chain_folder
 from decoder.acoustic.kaldi.chain.layout import is_chain_folder
 from decoder.acoustic.kaldi.gaussians.folder import is_gaussian_folder, read_gaussian_folder
 from decoder.acoustic.kaldi.gaussians.model import KaldiGaussianModel
@@ -23,7 +24,7 @@ from decoder.support.unpacking import is_zip, unpacked
 _KINDS: tuple[tuple[Callable[[Path], object], Callable[[Path], AcousticModel]], ...] = (
     (network_files, lambda folder: read_onnx_model(folder, network_files(folder))),
     (is_sphinx_folder, read_folder),
-    (is_chain_folder, lambda folder: _read_chain_folder(folder)),
+    (is_chain_folder, read_chain_folder),
     (is_gaussian_folder, read_gaussian_folder),
 )
 _OTHER_MODELS = ("*.safetensors", "*.pt", "*.pth", "*.ckpt", "*.bin", "*.gguf", "*.tflite", "*.h5", "hmmdefs")
@@ -60,12 +61,6 @@ def _load_folder(folder: Path) -> AcousticModel:
         for other in sorted(folder.glob(pattern)):
             refuse_foreign_file(other)
     raise GraphcError(f"this is not {EXPECTED_MODELS}: it has no mdef, final.mdl or .onnx file", folder)
-
-
-def _read_chain_folder(folder: Path) -> AcousticModel:
-    from decoder.acoustic.kaldi.chain.folder import read_chain_folder  # it imports Numba
-
-    return read_chain_folder(folder)
 
 
 def _load_zip(path: Path) -> AcousticModel:

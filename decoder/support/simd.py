@@ -17,7 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from decoder.support.lanes import BYTE_SHIFT, LANES, LEAST_BYTE, aligned_zeros  # noqa: F401
+from decoder.support.lanes import BYTE_SHIFT, LANES, LEAST_BYTE
 
 _INT = ir.IntType(32)
 _ROW = ir.VectorType(ir.FloatType(), LANES)

@@ -138,7 +138,7 @@ def _scratch_file() -> Iterator[tuple[Path, bytes]]:
             yield path, str(path).encode("mbcs") if sys.platform == "win32" else os.fsencode(path)
     except (OSError, UnicodeError) as error:
         raise GraphcError(
-            f"compiling needs a temporary file, which failed ({error}); "
+            f"drawing needs a temporary file, which failed ({error}); "
             "set TMPDIR to a folder that has room and a plain name"
         ) from error
 
@@ -160,4 +160,4 @@ def library() -> _Pynini | _Kaldifst:
         raise GraphcError(
             f"GRAPHC_FST asks for {forced}, which cannot be imported ({failure}); install it, or unset that"
         )
-    raise GraphcError(f"compiling needs pynini or kaldifst ({failure}); run: pip install kaldifst")
+    raise GraphcError(f"drawing this needs pynini or kaldifst ({failure}); run: pip install kaldifst")

@@ -9,13 +9,12 @@ import numpy as np
 
 from decoder.graph.graph import FST_ARC
 from decoder.graph.word_graph import check_size
-from decoder.support.kernels import inline, kernel
+from decoder.support.kernels import inline, int64, kernel
 from graphc.fst.arrays import COST_STEP, ArrayFst
 from graphc.fst.numbering import (
     Numbering,
     doubled,
     enlarged,
-    int64,
     lacks_room,
     mixed,
     new_numbering,

@@ -3,14 +3,11 @@
 Numba's own dictionaries would do, but they take several times as long to run and to compile.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from decoder.support.kernels import inline, kernel
-
-int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # in a kernel the two are the same
+from decoder.support.kernels import inline, int64, kernel
 
 _FREE = -1
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)  # unsigned, because only then may a product overflow

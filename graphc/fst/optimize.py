@@ -3,9 +3,9 @@
 import numpy as np
 
 from decoder.graph.graph import FST_ARC
-from decoder.support.kernels import inline, kernel
+from decoder.support.kernels import inline, int64, kernel
 from graphc.fst.arrays import COST_STEP, ArrayFst
-from graphc.fst.numbering import int64, mixed
+from graphc.fst.numbering import mixed
 
 _DROPPED = -1
 _MOST_SWEEPS = 8

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.acoustic.gaussian.mixtures import GaussianMixtures
-from decoder.support import simd
 from decoder.support.kernels import inline, kernel
-from decoder.support.simd import LANES
+from decoder.support.lanes import LANES, simd
 from graphc.training.occupancy import Occupancy
 
 _BEAM = 16.0  # natural log; a Gaussian this far behind its codebook's best gets no share of a frame

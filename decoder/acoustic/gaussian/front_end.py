@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
+from decoder.acoustic.gaussian.cepstra import CepstraStream
 from decoder.acoustic.gaussian.mel import Dct, MelSettings
 from decoder.acoustic.gaussian.normalization import CepstralFrontEnd, MeanOver
 from decoder.acoustic.listener import Analyser
@@ -54,8 +55,6 @@ class FrontEnd(MelSettings, CepstralFrontEnd):
         return 3 if self.layout == "1s_c_d_dd" else 4
 
     def stream(self) -> Analyser:
-        from decoder.acoustic.gaussian.cepstra import CepstraStream  # it imports Numba
-
         return CepstraStream(self)
 
     def add_deltas(self, cepstra: np.ndarray) -> np.ndarray:

@@ -1,7 +1,4 @@
-"""A Gaussian model behind the acoustic protocol, and our own file format for it.
-
-Kernels are imported where they are used, so that loading a model does not import Numba.
-"""
+"""A Gaussian model behind the acoustic protocol, and our own file format for it."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,7 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from decoder.acoustic.defaults import Defaults
+from decoder.acoustic.gaussian.discrete import scorer_of
 from decoder.acoustic.gaussian.front_end import FrontEnd
+from decoder.acoustic.gaussian.listener import CepstralListener
 from decoder.acoustic.gaussian.mixtures import GaussianMixtures
 from decoder.acoustic.gaussian.normalization import CepstralFrontEnd
 from decoder.acoustic.listener import Analyser, Listener
@@ -108,13 +107,9 @@ class GaussianModel(AcousticModel):
         )
 
     def listen(self, sample_rate: int | None = None) -> Listener:
-        from decoder.acoustic.gaussian.listener import CepstralListener
-
         return CepstralListener(self.front_end, self.frame_rate, sample_rate)
 
     def scorer(self, pdfs: np.ndarray) -> Scorer:
-        from decoder.acoustic.gaussian.discrete import scorer_of
-
         return scorer_of(self.mixtures, pdfs)
 
     @cached_property

@@ -17,7 +17,7 @@ from decoder.support.kernels import inline, int64, kernel
 
 _LONGEST_WORD = 200
 _STEPS_AN_ARC, _SPARE_STEPS = 100, 100_000  # a real graph takes a few; only a forged one goes on and on
-_HASH_FACTOR = 1_000_003_000_000_021
+_HASH_FACTOR = np.uint64(1_000_003_000_000_021)  # unsigned, because only then may a product overflow
 
 
 class Pronunciations(NamedTuple):
@@ -93,7 +93,7 @@ def _entry(table: np.ndarray, label: int, otherwise: int) -> int:
 
 @inline
 def _hashed(digest: int, number: int) -> int:
-    return digest * _HASH_FACTOR + int64(number)  # it wraps around, as hashes do
+    return int64(np.uint64(digest) * _HASH_FACTOR + np.uint64(number))
 
 
 @kernel

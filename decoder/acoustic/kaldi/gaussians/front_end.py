@@ -12,6 +12,7 @@ import numpy as np
 
 from decoder.acoustic.gaussian.normalization import CepstralFrontEnd, MeanOver
 from decoder.acoustic.kaldi.mel import MelOptions
+from decoder.acoustic.kaldi.mel_stream import MelStream, project
 from decoder.acoustic.kaldi.settings import Settings
 from decoder.acoustic.listener import Analyser
 from decoder.support.errors import GraphcError, check_choice
@@ -81,13 +82,9 @@ class KaldiFrontEnd(CepstralFrontEnd):
         return max(self.left_context, self.right_context)
 
     def stream(self) -> Analyser:
-        from decoder.acoustic.kaldi.mel_stream import MelStream  # it imports Numba
-
         return MelStream(self.mfcc)
 
     def add_deltas(self, cepstra: np.ndarray) -> np.ndarray:
-        from decoder.acoustic.kaldi.mel_stream import project
-
         cepstra, (weights, offset) = np.asarray(cepstra, np.float32), self._affine
         features = np.empty((len(cepstra), self.dimension), np.float32)
         window = np.arange(-self.left_context, self.right_context + 1)
