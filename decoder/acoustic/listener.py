@@ -130,6 +130,10 @@ class Listener:
     def end_utterance(self, was_speech: bool) -> None:
         self._quiet_since = self.position
 
+    def allow_overlap(self) -> None:
+        """After `end_utterance`: the next lead-in may hand out its last frames again."""
+        self._quiet_since = max(0, self.position - self._lead_in)
+
     def _new_levels(self, rows: np.ndarray, samples: np.ndarray) -> np.ndarray:
         return self._loudness.feed(samples)
 

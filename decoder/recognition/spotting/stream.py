@@ -77,4 +77,5 @@ class SpotterStream:
     def _rest(self) -> list[Detection]:
         self._is_awake = False
         self._listener.end_utterance(self._speech_frames >= _SPEECH_SECONDS * self._clock.frame_rate)
+        self._listener.allow_overlap()  # a keyword may just have begun
         return self._watch.finish(self.seconds)
