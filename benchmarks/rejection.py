@@ -59,17 +59,25 @@ def phrase_lists(said: Sequence[Said], seed: int = 0) -> list[list[str]]:
     return [texts[first::count] for first in range(count)]
 
 
-def errors(said: Sequence[Said], strangers: Sequence[np.ndarray] = (), **options: Any) -> list[str]:
-    """Each utterance is tried on its own list and on two others. `strangers` are in no list."""
-    lists, refused, accepted, let_in = phrase_lists(said), [], [], []
+def trials(said: Sequence[Said], **options: Any) -> Iterator[tuple[Recognizer, list[Said], list[Said]]]:
+    """For each list: its recogniser, the utterances that it holds, and those of two other lists."""
+    lists = phrase_lists(said)
     for number, phrases in enumerate(lists):
         recognizer = Recognizer(compile_graph(phrase_list(phrases), **options), options["model"], reject=True)
         others = {text for step in (1, 2) for text in lists[(number - step) % len(lists)]} - set(phrases)
-        for samples, text in said:
-            if text in phrases:
-                refused.append(recognizer.decode(samples, RATE).status != "ok")
-            elif text in others:
-                accepted.append(recognizer.decode(samples, RATE).status == "ok")
+        yield (
+            recognizer,
+            [each for each in said if each.text in phrases],
+            [each for each in said if each.text in others],
+        )
+
+
+def errors(said: Sequence[Said], strangers: Sequence[np.ndarray] = (), **options: Any) -> list[str]:
+    """`strangers` are in no list."""
+    refused, accepted, let_in = [], [], []
+    for recognizer, inside, outside in trials(said, **options):
+        refused += [recognizer.decode(samples, RATE).status != "ok" for samples, _ in inside]
+        accepted += [recognizer.decode(samples, RATE).status == "ok" for samples, _ in outside]
         let_in += [recognizer.decode(samples, RATE).status == "ok" for samples in strangers]
     return [f"{np.mean(each):.1%} of {len(each):,}" if each else "" for each in (refused, accepted, let_in)]
 
@@ -101,7 +109,7 @@ def held_out() -> set[str]:
     return {name for name, speaker in speakers.items() if speaker in chosen}
 
 
-def trained_on_the_rest(lexicon: Path) -> AcousticModel:
+def trained_on_the_rest(lexicon: Path, **options: Any) -> AcousticModel:
     source, left_out = corpora() / "an4/train", held_out()
     with tempfile.TemporaryDirectory() as folder:
         for table in "text", "utt2spk":
@@ -109,7 +117,12 @@ def trained_on_the_rest(lexicon: Path) -> AcousticModel:
             Path(folder, table).write_text("".join(f"{name} {row}\n" for name, row in rows.items()))
         for name in rows:
             shutil.copy(source / f"{name}.flac", folder)
-        return train(folder, lexicon=lexicon)
+        return train(folder, lexicon=lexicon, **options)
+
+
+def wholes_and_cuts(items: Sequence[tuple[str, str]]) -> list[Said]:
+    wholes = [Said(soundfile.read(audio, dtype="int16")[0], text) for audio, text in items]
+    return [*wholes, *cuts(items, [1, 1, 2])]
 
 
 def main(folder: str, an4_model: str | None) -> None:
@@ -118,8 +131,7 @@ def main(folder: str, an4_model: str | None) -> None:
     if folder == "train":
         unheard = held_out()
         items = [(audio, text) for audio, text in items if Path(audio).stem in unheard]
-    an4 = [Said(soundfile.read(audio, dtype="int16")[0], text) for audio, text in items]
-    an4 += cuts(items, [1, 1, 2])
+    an4 = wholes_and_cuts(items)
     books = list(cuts(utterances(f"librispeech/{folder}", every), [1, 1, 2, 3]))
     default, trained = load_model(), load_model(an4_model or trained_on_the_rest(lexicon))
     print_header("Model", "Speech", "Refused, in the list", "Accepted, outside it", "Noises accepted")

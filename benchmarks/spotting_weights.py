@@ -1,26 +1,29 @@
 """Fit the weights of a model's `Spotting` defaults, by logistic regression on right and wrong proposals.
 
 The keywords are long words, short words, spoken phrases, and spoken phrases with one word changed.
-The bias that it prints assumes these keywords' own rate. The default model's was then raised just until
-it found 80% of the long words.
+Each counts as if it were said equally often. Otherwise short words, which are commoner, would be trusted
+more, and would have more false alarms.
 """
 
 import argparse
 import random
 from collections import Counter
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from benchmarks.harness import print_header, print_row, utterances
-from benchmarks.spotting import commonest, occurrences
+from benchmarks.spotting import commonest, duration, occurrences
 from decoder.recognition.spotting.evidence import Evidence
 from decoder.recognition.spotting.rivals import Proposal
 from decoder.recognition.spotting.watch import Watch
 from graphc import Spotter, load_lexicon
 
 PHRASES = 80
+TIMES_AN_HOUR = 6  # that each keyword is taken to be said; this sets the bias
 
 
 def keyword_sets(texts: Sequence[str]) -> dict[str, list[str]]:
@@ -40,16 +43,18 @@ def keyword_sets(texts: Sequence[str]) -> dict[str, list[str]]:
     for run in map(list, spoken[PHRASES:]):
         run[chance.randrange(len(run))] = chance.choice(others)
         changed.append(run)
+    most_often = max(2, len(texts) // 30)
     return {
-        "long words": commonest(texts, 50, range(7, 99)),
-        "short words": commonest(texts, 30, range(3, 7), most_often=max(2, len(texts) // 30)),
+        "longer words": commonest(texts, 50, range(7, 99)),
+        "words of 5 or 6 phones": commonest(texts, 25, range(5, 7), most_often),
+        "words of 3 or 4 phones": commonest(texts, 25, range(3, 5), most_often),
         "phrases": [" ".join(run) for run in (*spoken[:PHRASES], *changed)],
     }
 
 
 def labelled(
     keywords: list[str], items: Sequence[tuple[str, str]], **options: Any
-) -> list[tuple[Evidence, bool]]:
+) -> list[tuple[str, Evidence, bool]]:
     """The best-fitting proposals of a keyword are right, as many as the text has of it."""
     proposals: list[Proposal] = []
 
@@ -68,36 +73,37 @@ def labelled(
             evidence = proposal.evidence
             if spotter.model.units.blank:  # how long CTC's spikes last depends on the network, not the speech
                 evidence = evidence._replace(length=0.0, stall=0.0)
-            rows.append((evidence, seen[phrase] <= occurrences(phrase, text)))
+            rows.append((phrase, evidence, seen[phrase] <= occurrences(phrase, text)))
         proposals.clear()
     return rows
 
 
-def logistic_regression(features: np.ndarray, is_right: np.ndarray) -> np.ndarray:
-    """The weights and then the bias, by Newton's method."""
+def logistic_regression(features: np.ndarray, is_right: np.ndarray, counts: ArrayLike = 1) -> np.ndarray:
+    """The weights and then the bias, by Newton's method. `counts` says how much each row counts."""
     features = np.column_stack([features, np.ones(len(features))])
     weights, ridge = np.zeros(features.shape[1]), 0.01 * np.eye(features.shape[1])
     for _ in range(30):
         p = 0.5 + 0.5 * np.tanh(features @ weights / 2)
-        gradient = features.T @ (is_right - p) - ridge @ weights
-        weights += np.linalg.solve((features.T * p * (1 - p)) @ features + ridge, gradient)
+        gradient = features.T @ ((is_right - p) * counts) - ridge @ weights
+        weights += np.linalg.solve((features.T * p * (1 - p) * counts) @ features + ridge, gradient)
     return weights
 
 
 def fit(items: Sequence[tuple[str, str]], **options: Any) -> None:
-    texts = [text for _, text in items]
+    texts, hours = [text for _, text in items], sum(duration(audio) for audio, _ in items) / 3600
     sets = keyword_sets(texts)
+    spoken = {word: sum(occurrences(word, text) for text in texts) for each in sets.values() for word in each}
     rows = {name: labelled(keywords, items, **options) for name, keywords in sets.items()}
-    weights = logistic_regression(
-        *map(np.array, zip(*(row for each in rows.values() for row in each), strict=True))
-    )
-    print("weights:", weights[:-1].round(3).tolist(), "bias:", weights[-1].round(2))
-    print_header("Keywords", "Spoken", "Proposed", "Found", "False alarms")
+    phrases, evidence, is_right = map(np.array, zip(*chain(*rows.values()), strict=True))
+    counts = np.where(is_right, [TIMES_AN_HOUR * hours / max(spoken[each], 1) for each in phrases], 1)
+    *weights, bias = logistic_regression(evidence, is_right, counts).round(3).tolist()
+    print("weights:", weights, "bias:", bias)
+    print_header("Keywords", "Found", "False alarms for each keyword and hour")
     for name, each in rows.items():
-        evidence, is_right = map(np.array, zip(*each, strict=True))
-        passes = evidence @ weights[:-1] + weights[-1] > 0
-        spoken = sum(occurrences(keyword, text) for keyword in sets[name] for text in texts)
-        print_row(name, spoken, is_right.sum(), (passes & is_right).sum(), (passes & ~is_right).sum())
+        _, evidence, is_right = map(np.array, zip(*each, strict=True))
+        passes, total = evidence @ weights + bias > 0, sum(spoken[keyword] for keyword in sets[name])
+        alarms = (passes & ~is_right).sum() / len(sets[name]) / hours
+        print_row(name, f"{(passes & is_right).sum() / total:.1%} of {total}", f"{alarms:.2f}")
 
 
 if __name__ == "__main__":

@@ -44,7 +44,7 @@ CTC_DEFAULTS = Defaults(
         wary_toll=0.6, evidence=40.0, beam=30.0, wide_beam=200.0, murky_to_clear=None,
     ),
     alignment_weights={},
-    spotting=Spotting(toll=3.0, beam=40.0, weights=(2.8, -0.1, 0.0, 0.0, -0.42), bias=4.2),
+    spotting=Spotting(toll=3.0, beam=40.0, weights=(2.8, -0.1, 0.0, 0.0, -0.42), bias=4.2, alone=0.0),
 )  # fmt: skip
 
 

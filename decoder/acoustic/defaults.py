@@ -5,22 +5,39 @@ from dataclasses import dataclass, field, replace
 
 from decoder.graph.metadata import Tuning
 
+_GAUSSIAN_EVIDENCE = {
+    "lead": 1.84,
+    "phone_lead": 0.24,
+    "unevenness": -2.69,
+    "brevity": -7.62,
+    "shortness": -6.4,
+    "narrow_band": 1.13,
+    "word_lead": 0.5,
+    "lapse": -0.46,
+    "haste": -2.42,
+    "audibility": 1.94,
+}
+
 
 @dataclass(frozen=True)
 class Calibration:
-    """For rejection: turns a sentence's lead over the rival into a fit from 0 to 1.
+    """For rejection: the rival, and a weight for each kind of `Evidence`. Their sum is a fit's log odds.
 
-    The lead is on a scale that the recording gives, so one setting serves Gaussian models of any sharpness.
+    benchmarks/rejection_weights.py fits the weights. Leads are on a scale that the recording gives, so one
+    setting serves Gaussian models of any sharpness.
     """
 
     has_phones: bool = True  # the rival goes through whole phones; if not, any garbage pdf may follow any
     switch_cost: float = 6.0  # paid by the rival for each phone or pdf that it enters
     per_phone: bool = False  # lengths are counted in phones, not frames
-    haste: float = 4.0  # taken from the evidence if every state lasts only one frame
-    brevity: float = 6.2  # and this over the root of the number of phones: a few may fit by chance
-    narrow_band: float = 1.0  # added for telephone speech, in which a wide-band model misses the fricatives
-    even_at: float = -7.4  # the evidence at which the fit is one half
-    slope: float = 1.3
+    weights: Mapping[str, float] = field(default_factory=_GAUSSIAN_EVIDENCE.copy)
+    bias: float = 9.69
+
+    @classmethod
+    def by_leads(cls, slope: float, even_at: float, switch_cost: float = 0.0) -> "Calibration":
+        """For networks. The fit is one half where the three leads add up to `even_at`."""
+        weights = dict.fromkeys(("lead", "phone_lead", "word_lead"), slope)
+        return cls(has_phones=False, switch_cost=switch_cost, weights=weights, bias=-slope * even_at)
 
 
 @dataclass(frozen=True)
@@ -54,9 +71,10 @@ class Spotting:
     """How keywords are proposed and weighed. benchmarks/spotting_weights.py fits the weights."""
 
     toll: float = 4.0  # the background's, for each frame of speech; higher proposes more
-    beam: float = 60.0
-    weights: tuple[float, ...] = (1.2, -0.043, 3.57, -1.05, 0.0)  # one for each kind of `Evidence`
-    bias: float = 2.4
+    beam: float = 66.0
+    weights: tuple[float, ...] = (1.1, -0.047, 4.99, -1.6, 0.0)  # one for each kind of `Evidence`
+    bias: float = 1.62
+    alone: float = 1.5  # added between two pauses, where a short keyword is no part of other words
 
 
 # A decoder's weights hold back wrong words. In alignment the words are known, and only pauses need weighing.
@@ -81,8 +99,6 @@ class Defaults:
 
 
 # For scores that a user brings, the rival is just the best column of each frame.
-BEST_COLUMN = Calibration(
-    has_phones=False, switch_cost=0.0, haste=0.0, brevity=0.0, narrow_band=0.0, even_at=-3.0, slope=2.0
-)
+BEST_COLUMN = Calibration.by_leads(slope=2.0, even_at=-3.0)
 # Most of CTC's frames are blanks, which fit a wrong sentence as well as the right one.
-BEST_TOKEN = replace(BEST_COLUMN, per_phone=True, even_at=-6.0, slope=0.8)
+BEST_TOKEN = replace(Calibration.by_leads(slope=0.8, even_at=-6.0), per_phone=True)

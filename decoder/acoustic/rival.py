@@ -18,6 +18,7 @@ class Rival:
     pdfs: np.ndarray  # state after state
     first_pdf: np.ndarray  # [states + 1]: where each state's begin in `pdfs`
     first_state: np.ndarray  # [phones + 1]
+    silence: int = -1  # which of the phones it is, if that is known
 
     @classmethod
     def of_pdfs(cls, pdfs: np.ndarray) -> "Rival":
@@ -29,7 +30,7 @@ class Rival:
         phones = [_states_of(units, phone, with_contexts) for phone in range(len(units.phones))]
         states = [state for phone in phones for state in phone]
         first_pdf, first_state = (np.cumsum([0, *map(len, each)]) for each in (states, phones))
-        return cls(np.concatenate(states), first_pdf, first_state)
+        return cls(np.concatenate(states), first_pdf, first_state, units.phones.index(units.silence))
 
 
 def _states_of(units: Units, phone: int, with_contexts: bool) -> list[np.ndarray]:

@@ -6,6 +6,7 @@ costs play no part, so neither its size nor its homophones change a fit.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,10 @@ from decoder.support.stretches import worst_stretch
 
 _SHORT_WORD = 5  # added to a word's length, so that one brief word cannot sink a sentence
 _FEW_PHONES = 4  # shorter sentences are doubted no more than this
-_PAUSE_ALLOWANCE = 0.5  # a frame: mere noise loses less than this, so a pause may be of any length
+# For each frame, on the recording's scale.
+_PAUSE_ALLOWANCE = 0.5  # mere noise loses less than this, so a pause may be of any length
+_LAPSE_ALLOWANCE = 1.0  # and right words less than this
+_INAUDIBLE, _PLAINLY_AUDIBLE = 0.1, 4.0  # leads over silence beyond these say no more
 
 
 class Frames(NamedTuple):
@@ -32,53 +36,95 @@ class Frames(NamedTuple):
     is_garbage: np.ndarray  # for each span that is no pause
 
 
+class Evidence(NamedTuple):
+    """For or against a sentence. A frame's *lead* is the path's score less what the rival gains on it."""
+
+    lead: float  # the mean over the words' frames, which also pay for any speech in the pauses
+    phone_lead: float  # the mean over phones, so that short ones count as long ones do
+    unevenness: float  # the variance of the phones' log durations: wrong ones are squeezed or stretched
+    brevity: float  # one over the root of the number of phones: a few may fit by chance
+    shortness: float  # the same, of the number of frames
+    narrow_band: float  # 1 for telephone speech, in which a wide-band model misses the fricatives
+
+    # Each word has its own of these, and a sentence has the worst.
+    word_lead: float
+    lapse: float  # the root of what the worst stretch loses: one wrong sound hardly moves a mean
+    haste: float  # the share of states that last one frame: a path hurries through what is not there
+    audibility: float  # the log of its mean lead over silence: a pause or a noise may pass for a faint word
+
+    def fit(self, settings: Calibration) -> float:
+        odds = settings.bias + sum(weight * getattr(self, name) for name, weight in settings.weights.items())
+        return 0.5 + 0.5 * math.tanh(odds / 2)
+
+
 class Judge:
     """It follows the rival through one utterance, and then compares a path with it."""
 
     def __init__(self, rival: Rival, calibration: Calibration) -> None:
         self._calibration, self._search = calibration, RivalSearch(rival, calibration.switch_cost)
-        self._followed = [np.empty((0, 2))]
+        self._followed = [np.empty((0, 3))]
         self.is_narrow_band = False
 
     def advance(self, rival_scores: np.ndarray) -> None:
         self._followed.append(self._search.advance(rival_scores))
 
     def fits(self, path: Frames) -> tuple[float, list[float]]:
-        """The fit of the sentence, and of each word. Garbage is no evidence either way."""
-        settings, (gains, peaks) = self._calibration, np.concatenate(self._followed).T
+        """The fit of the sentence, and of each word."""
+        sentence, *words = [each.fit(self._calibration) for each in self.evidence(path)] or [0.0]
+        return sentence, words
+
+    def evidence(self, path: Frames) -> list[Evidence]:
+        """For the sentence and then for each word, if it has any. Garbage is no evidence either way."""
+        gains, peaks, silences = np.concatenate(self._followed).T
         spans, phones = (np.flatnonzero(path.begins >= least) for least in (Boundary.WORD, Boundary.PHONE))
         is_pause = path.begins[spans] == Boundary.PAUSE
         is_word = ~is_pause
         is_word[is_word] = ~path.is_garbage
         if not is_word.any():
-            return 0.0, []
-        in_word = np.repeat(is_word, np.diff(spans, append=len(gains)))
+            return []
+        edges = np.append(spans, len(gains))
+        in_word, in_pause = np.repeat([is_word, is_pause], np.diff(edges), axis=1)
+        words, pauses = (list(map(slice, spans[each], edges[1:][each])) for each in (is_word, is_pause))
 
         # The recording gives the scale: how far even the rival stays below the best state of each frame.
-        leads = (path.scores - gains) / (1 + (peaks - gains)[in_word].mean())
+        scale = 1 + (peaks - gains)[in_word].mean()
+        scores = np.where(in_pause, np.maximum(path.scores, silences), path.scores)  # in any of its states
+        leads = (scores - gains) / scale
+        over_silence = ((scores - silences) / scale).clip(-_PLAINLY_AUDIBLE, _PLAINLY_AUDIBLE)
         durations = np.diff(phones, append=len(leads))
         shares = 1 / np.repeat(durations, durations)  # of its phone
-        lengths = np.where(in_word, shares, 1) if settings.per_phone else np.ones(len(leads))
-        num_phones = shares[in_word].sum()
+        lengths = np.where(in_word, shares, 1) if self._calibration.per_phone else np.ones(len(leads))
+        num_phones = int(in_word[phones].sum())
+        unsaid = sum(worst_stretch(leads[pause] + _PAUSE_ALLOWANCE) for pause in pauses)
 
-        pauses = (span for span, pause in zip(np.split(leads, spans[1:]), is_pause, strict=True) if pause)
-        unsaid = sum(
-            worst_stretch(pause + _PAUSE_ALLOWANCE) for pause in pauses
-        )  # speech that the path skips
-        evidence = (
-            (leads[in_word].sum() + unsaid) / lengths[in_word].sum()
-            + (leads * shares / lengths)[in_word].sum() / num_phones  # short phones count as long ones do
-            - settings.haste * _share_of_one_frame(path.is_new_state, in_word)
-            - settings.brevity / math.sqrt(max(num_phones, _FEW_PHONES))
-            + settings.narrow_band * self.is_narrow_band
+        def word_lead(span: slice) -> float:
+            return leads[span].sum() / (lengths[span].sum() + _SHORT_WORD)
+
+        of_word = partial(
+            Evidence,
+            lead=(leads[in_word].sum() + unsaid) / lengths[in_word].sum(),
+            phone_lead=(leads * shares / lengths)[in_word].sum() / num_phones,
+            unevenness=np.log(durations[in_word[phones]]).var(),
+            brevity=1 / math.sqrt(max(num_phones, _FEW_PHONES)),
+            shortness=1 / math.sqrt(in_word.sum()),
+            narrow_band=self.is_narrow_band,
         )
-        own = np.add.reduceat(leads, spans) / (np.add.reduceat(lengths, spans) + _SHORT_WORD)
-        worst = own[is_word | is_pause].min()
-        return self._fit(evidence + worst), [self._fit(evidence + each) for each in own[is_word]]
-
-    def _fit(self, evidence: float) -> float:
-        settings = self._calibration
-        return 0.5 + 0.5 * math.tanh(settings.slope * (float(evidence) - settings.even_at) / 2)
+        own = [
+            of_word(
+                word_lead=word_lead(word),
+                lapse=_lapse(leads[word]),
+                haste=_share_of_one_frame(path.is_new_state[word]),
+                audibility=math.log(max(over_silence[word].mean(), _INAUDIBLE)),
+            )
+            for word in words
+        ]
+        worst = of_word(
+            word_lead=min(map(word_lead, words + pauses)),
+            lapse=_lapse(np.where(in_word | in_pause, leads, 0)),
+            haste=max(each.haste for each in own),
+            audibility=min(each.audibility for each in own),
+        )
+        return [worst, *own]
 
 
 def best_frames(trellis: Trellis) -> Frames:
@@ -114,6 +160,10 @@ def _best_links(trellis: Trellis) -> np.ndarray:
     return links[taken[::-1]]
 
 
-def _share_of_one_frame(is_new_state: np.ndarray, counted: np.ndarray) -> float:
-    """Of the states entered on the `counted` frames. A path hurries through sounds that are not there."""
-    return float(np.append(is_new_state[1:], True)[is_new_state & counted].mean())
+def _lapse(leads: np.ndarray) -> float:
+    return math.sqrt(-worst_stretch(leads + _LAPSE_ALLOWANCE))
+
+
+def _share_of_one_frame(is_new_state: np.ndarray) -> float:
+    stays = np.bincount(np.cumsum(is_new_state) - is_new_state[0])
+    return float(np.mean(stays == 1))

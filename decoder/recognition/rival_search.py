@@ -14,12 +14,14 @@ class RivalSearch:
         self._behind = np.zeros(len(rival.first_pdf) - 1, np.float32)  # each state's distance from the best
 
     def advance(self, scores: np.ndarray) -> np.ndarray:
-        """[frames, 2]: what each frame adds to the loop's best path, and the frame's best score."""
+        """[frames, 3]: what each frame adds to the loop's best path, its best score, and that of silence."""
         rival = self._rival
         if scores.shape[1:] != rival.pdfs.shape:
             raise ValueError("these are not the scores of the rival's pdfs")
         scores = np.require(scores, np.float32, ["C", "W", "A"])
-        return _advance(scores, rival.first_pdf, rival.first_state, self._behind, self._switch_cost)
+        return _advance(
+            scores, rival.first_pdf, rival.first_state, rival.silence, self._behind, self._switch_cost
+        )
 
 
 @kernel
@@ -27,12 +29,13 @@ def _advance(
     scores: np.ndarray,
     first_pdf: np.ndarray,
     first_state: np.ndarray,
+    silence: int,
     behind: np.ndarray,
     switch_cost: np.float32,
 ) -> np.ndarray:
-    found, nothing = np.empty((len(scores), 2)), np.float32(-1e30)
+    found, nothing = np.empty((len(scores), 3)), np.float32(-1e30)
     for frame in range(len(scores)):
-        ended = gain = peak = nothing
+        ended = gain = peak = hush = nothing
         for phone in range(len(first_state) - 1):
             ended = max(ended, behind[first_state[phone + 1] - 1])
         for phone in range(len(first_state) - 1):
@@ -43,7 +46,9 @@ def _advance(
                     score = max(score, scores[frame, column])
                 behind[state], arriving = max(behind[state], arriving) + score, behind[state]
                 gain, peak = max(gain, behind[state]), max(peak, score)
+                if phone == silence:
+                    hush = max(hush, score)
         for state in range(len(behind)):
             behind[state] -= gain
-        found[frame, 0], found[frame, 1] = gain, peak
+        found[frame, 0], found[frame, 1], found[frame, 2] = gain, peak, hush
     return found

@@ -1,3 +1,6 @@
+import itertools
+import shutil
+
 import numpy as np
 import pytest
 import soundfile
@@ -21,7 +24,7 @@ def decoded(phrases, audio, compiling=None, **options):
 
 
 def test_the_rival_finds_the_best_path_through_its_loop():
-    rival = Rival(np.arange(8), np.array([0, 2, 3, 4, 7, 8]), np.array([0, 3, 4, 5]))
+    rival = Rival(np.arange(8), np.array([0, 2, 3, 4, 7, 8]), np.array([0, 3, 4, 5]), silence=1)
     scores = np.random.default_rng(0).normal(0, 3, (30, 8)).astype(np.float32)
     moves = np.where(np.eye(5), 0, -np.inf)
     moves[0, 1] = moves[1, 2] = 0
@@ -32,9 +35,10 @@ def test_the_rival_finds_the_best_path_through_its_loop():
         best = (best[:, None] + moves).max(axis=0) + row
         totals.append(best.max())
     search = RivalSearch(rival, 2.0)
-    gains, peaks = np.concatenate([search.advance(scores[:7]), search.advance(scores[7:])]).T
+    gains, peaks, silences = np.concatenate([search.advance(scores[:7]), search.advance(scores[7:])]).T
     assert np.cumsum(gains) == pytest.approx(totals, abs=1e-3)
     assert peaks == pytest.approx(scores.max(axis=1))
+    assert silences == pytest.approx(scores[:, 4:7].max(axis=1))
 
 
 def test_the_scores_along_the_best_path_are_recovered(commands, root):
@@ -77,6 +81,32 @@ def test_one_word_is_accepted_in_a_long_pause_and_another_is_not(root, context):
 
 def test_speech_that_the_sentence_leaves_out_counts_against_it(root):
     assert decoded(["degrees"], root / "examples/temperature.wav", reject=True).status == "no_match"
+
+
+def test_a_word_cannot_hide_in_the_pause_after_another(root):
+    word = soundfile.read(root / "examples/fan.wav", dtype="int16")[0][:8500]
+    audio = np.pad(word, (0, 4000)) + np.random.default_rng(0).normal(0, 20, 12_500).astype(np.int16)
+    assert decoded(["switch"], audio, reject=True).text == "switch"
+    result = decoded(["switch a"], audio, confidence=True)
+    assert result.confidence < 0.5 and result.words[1].confidence < result.words[0].confidence
+
+
+def test_a_small_model_refuses_throbbing_noise(corpora, tmp_path):
+    folder, lexicon = corpora / "an4/train", corpora / "an4/an4.dic"
+    rows = [line.split(maxsplit=1) for line in (folder / "text").read_text().splitlines()[::4]]
+    (tmp_path / "text").write_text("".join(f"{name} {text}\n" for name, text in rows))
+    for name, _ in rows:
+        shutil.copy(folder / f"{name}.flac", tmp_path)
+    model = graphc.train(tmp_path, lexicon=lexicon, context="monophone", normalize="utterance")
+    graph = graphc.compile_graph(
+        graphc.phrase_list(text for _, text in rows[::6]), model=model, lexicon=lexicon
+    )
+    recognizer = graphc.Recognizer(graph, model, reject=True)
+    assert all(recognizer.decode(folder / f"{name}.flac").status == "ok" for name, _ in rows[::24])
+    chance = np.random.default_rng(5)
+    for level, period in itertools.product((30, 300, 3000), (1000, 1500, 2500)):
+        noise = chance.normal(0, level, 40_000) * np.sin(np.arange(40_000) / period) ** 2
+        assert recognizer.decode(noise.astype(np.int16)).status == "no_match"
 
 
 def test_blanks_do_not_hide_wrong_tokens(tmp_path):

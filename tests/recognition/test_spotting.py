@@ -11,7 +11,12 @@ import pytest
 import soundfile
 
 import graphc
+from decoder.acoustic.listener import Listener
+from decoder.acoustic.scoring import Scores
+from decoder.recognition.spotting.background import Background
+from decoder.recognition.spotting.stream import SpotterStream
 from decoder.search.path import NO_PRUNING
+from decoder.search.timing import Clock
 from decoder.search.token.search import TokenSearch
 from decoder.search.token.spotting import SpottingSearch
 from graphc import Spotter
@@ -131,6 +136,49 @@ def test_a_stream_reports_at_once_however_it_is_chunked(spotter, speech):
     assert [each for each, _ in small] == [each for each, _ in whole]
     assert [each.word for each, _ in small] == SAID
     assert all(0 <= now - each.end < 0.45 for each, now in small)
+
+
+def test_a_word_that_begins_as_the_search_comes_to_rest_is_found():
+    """A click wakes the search, which rests about a second later. Each sample here is a token's number."""
+    spotter, hop = Spotter(["stop"], tokens=LETTERS), RATE // 50
+
+    class Reader:
+        def feed(self, samples):
+            return np.where(np.eye(len(LETTERS))[samples[::hop].astype(int)], 0, -12).astype(np.float32)
+
+        def flush(self):
+            return self.feed(np.empty(0))
+
+    for wait in range(15, 50):
+        tokens = np.append(np.zeros(50 + wait, int), spikes("stop|" + "_" * 20).argmax(axis=1))
+        samples = np.zeros((len(tokens), hop), np.int16)
+        samples[:, 0], samples[50, 9], samples[tokens > 0, 9] = tokens, 5000, 5000
+        listener, clock = Listener(Reader(), RATE, 50, None), Clock(50)
+        stream = SpotterStream(spotter._watch(clock), listener, spotter._scorer, clock, live=True)
+        assert [each.word for each in stream.feed(samples.ravel()) + stream.finish()] == ["stop"], wait
+
+
+def test_an_unsure_ctc_model_is_not_taken_to_be_pausing():
+    graph = Spotter(["go"], tokens=LETTERS).graph
+    scores = np.maximum(spikes("go"), np.where(np.arange(len(LETTERS)), -12, -1)).astype(np.float32)
+    background = Background(graph, toll=3.0)
+    _, is_pause = background.gains(background.margins(Scores(graph.select_columns(scores), scores), 0))
+    assert is_pause.tolist() == [False, True, False, True]
+
+
+def test_a_word_between_pauses_is_trusted_more(root, monkeypatch):
+    sentence, spotter = (
+        soundfile.read(root / "examples/fan.wav", dtype="int16")[0],
+        Spotter(["switch"], threshold=0.1),
+    )
+    alone = np.append(sentence[:8700], sentence[:3200])
+
+    def confidences():
+        return [max(each.confidence for each in spotter.spot(audio).words) for audio in (alone, sentence)]
+
+    usual = confidences()
+    monkeypatch.setattr(Background, "is_pause", lambda *_: False)
+    assert confidences()[0] < usual[0] and confidences()[1] == usual[1]
 
 
 def test_a_phrase_is_found_in_hiss_that_hides_its_fricatives(root):

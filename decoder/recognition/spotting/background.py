@@ -43,7 +43,13 @@ class Background:
         gains = margins - background[:, None]
         if self._graph.has_garbage:
             gains[:, -1] = -_GARBAGE_COST * self._toll
-        return gains, background > -self._toll
+        # An unsure CTC model keeps its blank close to the best token all through speech.
+        return gains, background > -self._toll if self._blank is None else background >= 0
+
+    def is_pause(self, margins: np.ndarray) -> bool:
+        """Whether these frames, taken together, plainly are one. So is the edge of the audio."""
+        pauses = margins[:, self._pauses].max(axis=1, initial=-2 * self._toll)
+        return bool(pauses.sum() >= -self._toll / 2 * len(pauses))
 
     def edge_cost(self, outward: np.ndarray) -> float:
         """What it costs for a word to end at these frames' margins, which lead away from it.

@@ -85,5 +85,6 @@ class Evidence(NamedTuple):
             run_on=run_on,
         )
 
-    def confidence(self, settings: Spotting) -> float:
-        return 0.5 + 0.5 * math.tanh((float(np.dot(settings.weights, self)) + settings.bias) / 2)
+    def confidence(self, settings: Spotting, is_alone: bool) -> float:
+        odds = float(np.dot(settings.weights, self)) + settings.bias + settings.alone * is_alone
+        return 0.5 + 0.5 * math.tanh(odds / 2)

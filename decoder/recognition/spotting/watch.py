@@ -99,8 +99,10 @@ class Watch:
         margins = self._ring[np.arange(first, end) % len(self._ring), np.repeat(trace.column, trace.stays)]
         before = np.arange(max(first - self._patience, 0), first)[::-1]
         after = np.arange(end, min(end + self._patience, self._num_frames))
-        edges = sum(
-            self._background.edge_cost(self._ring[side % len(self._ring)]) for side in (before, after)
+        sides = [self._ring[side % len(self._ring)] for side in (before, after)]
+        edges, is_alone = (
+            sum(map(self._background.edge_cost, sides)),
+            all(map(self._background.is_pause, sides)),
         )
         evidence = Evidence.of(trace, margins, edges, toll, self._clock.frame_rate)
 
@@ -108,7 +110,7 @@ class Watch:
         may_go_on = not self._is_list and grammar and grammar.continues(trace.words)
         gain = float(margins.sum() + toll * trace.stays[trace.is_speech].sum())
         due = words[-1].end + (_HESITATION if may_go_on else 0)
-        return Proposal(words, evidence, evidence.confidence(self._settings), gain, due)
+        return Proposal(words, evidence, evidence.confidence(self._settings, is_alone), gain, due)
 
     def _winners(self, now: float, open_since: float) -> list[Detection]:
         return [self._detection(each) for each in self._contest.winners(now, open_since)]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from decoder.acoustic.defaults import BEST_COLUMN, Defaults, Spotting, Tolerance
+from decoder.acoustic.defaults import Calibration, Defaults, Spotting, Tolerance
 from decoder.acoustic.kaldi.chain.analyser import ChainAnalyser, Pipeline
 from decoder.acoustic.kaldi.chain.lexicon import LexiconSource
 from decoder.acoustic.model import AcousticModel, Scorer
@@ -15,12 +15,12 @@ from decoder.acoustic.word_list import WordList
 from decoder.graph.metadata import Tuning
 
 # Against the best pdf of each frame, true words lose about 1.4 a frame, and wrong ones about 3.
-_CALIBRATION = replace(BEST_COLUMN, switch_cost=3.0, even_at=-0.5, slope=4.0)
+_CALIBRATION = Calibration.by_leads(slope=4.0, even_at=-0.5, switch_cost=3.0)
 _TOLERANCE = Tolerance(
     toll=2.4, garbage=12.0, resumed=2.0, skip=8.0, skipped_word=0.05, misfit=15.0,
     wary_toll=2.0, evidence=60.0, beam=30.0, wide_beam=200.0, murky_to_clear=None,
 )  # fmt: skip
-_SPOTTING = Spotting(toll=3.0, beam=25.0, weights=(2.0, -0.44, 5.6, -1.2, 0.0), bias=8.0)
+_SPOTTING = Spotting(toll=3.0, beam=25.0, weights=(2.0, -0.44, 5.6, -1.2, 0.0), bias=8.0, alone=0.0)
 
 
 @dataclass(frozen=True, eq=False)

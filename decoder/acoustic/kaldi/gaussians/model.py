@@ -31,7 +31,7 @@ _SPARE_GAUSSIANS = 10_000
 _USUAL = Defaults(
     Tuning(lm_weight=13.0, beam=180.0),
     tolerance=Tolerance(wary_toll=2.25, foreign_entries=0.05),
-    spotting=Spotting(toll=3.5, bias=1.8),
+    spotting=Spotting(toll=3.5, bias=1.0),
 )
 
 
