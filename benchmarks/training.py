@@ -1,4 +1,4 @@
-"""The figures of docs/training.md. Times are CPU time on one thread.
+"""The figures of docs/training.md, and the last table of docs/adapting.md. Times are CPU time on one thread.
 
 Settings are chosen with --held-out, which trains on three quarters of the training speakers and tests on
 the others. Models are kept in --work and trained only if they are missing there.
@@ -84,12 +84,6 @@ class Bench:
             model = self._trained(name, training, g2p=True, normalize="utterance", mmi=name.endswith("mmi"))
             report(name, test, decode_files(Recognizer(compile_graph(self.trigram, model=model)), [test]))
 
-    def unsupervised(self) -> None:
-        """The default model on LibriSpeech, with and without `decode --adapt`."""
-        test, recognizer = self._folders("librispeech")[1], Recognizer(compile_graph(self.trigram))
-        report("unadapted", test, decode_files(recognizer, [test]))
-        report("--adapt", test, decode_adapted(recognizer, [test]))
-
     def supervised(self) -> None:
         """The default model, adapted to all of AN4's training speakers at once."""
         (training, test), graph = self._folders("an4"), compile_graph(self.an4_lm, lexicon=self.an4_lexicon)
@@ -161,8 +155,7 @@ def report(name: str, folder: Path, pending: Iterable[Result]) -> None:
 
 def main() -> None:
     experiments: dict[str, Callable[[Bench], None]] = {
-        each.__name__: each
-        for each in (Bench.an4, Bench.contexts, Bench.mmi, Bench.unsupervised, Bench.supervised, Bench.online)
+        each.__name__: each for each in (Bench.an4, Bench.contexts, Bench.mmi, Bench.supervised, Bench.online)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("experiment", choices=experiments)

@@ -21,9 +21,7 @@ class Analysis(NamedTuple):
     is_speech: np.ndarray  # [frames] bool, by energy
     mean: np.ndarray  # of the cepstra
     mean_frames: int  # how many frames that is a mean of
-    duration: float
     checksum: int  # of the samples
-    is_silent: bool  # there is no sound in it at all
 
 
 def analyse(front_end: CepstralFrontEnd, clip: Clip) -> Analysis | GraphcError:
@@ -41,9 +39,7 @@ def analyse(front_end: CepstralFrontEnd, clip: Clip) -> Analysis | GraphcError:
         is_speech=front_end.speech_frames(cepstra),
         mean=mean,
         mean_frames=int(front_end.mean_frames(cepstra).sum()),
-        duration=audio.duration,
         checksum=zlib.crc32(audio.samples.data),
-        is_silent=not front_end.audible_frames(cepstra).any(),
     )
 
 
