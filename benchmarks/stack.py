@@ -43,10 +43,7 @@ class _Audited(StackSearch):
 def main() -> None:
     recognizer = StackRecognizer(corpora() / TRIGRAM)
     usual, model = recognizer.pruning, recognizer.model
-    beams = ("shared_states", "shared_ends", "fast_states", "fast_ends")
-    wide = replace(
-        usual, max_words=4 * usual.max_words, **{name: WIDER * getattr(usual, name) for name in beams}
-    )
+    wide = replace(usual, max_words=4 * usual.max_words, shared=WIDER * usual.shared, fast=WIDER * usual.fast)
     score, histories = model.scorer(recognizer.compiled.pdfs), recognizer.language_model.histories()
     lengths, found = [], []
     for path, _ in utterances("librispeech/test", every=4):

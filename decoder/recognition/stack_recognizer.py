@@ -7,13 +7,13 @@ from typing import Protocol
 import numpy as np
 
 from decoder.acoustic.model import AcousticModel
-from decoder.acoustic.scoring import BlockScorer, in_blocks
+from decoder.acoustic.scoring import NO_PDFS, BlockScorer, in_blocks
 from decoder.graph.metadata import Tuning
 from decoder.graph.tags import Tagger
 from decoder.recognition.base import BaseRecognizer
 from decoder.recognition.options import DecodeOptions
 from decoder.recognition.result import Result
-from decoder.recognition.sentence import with_tags
+from decoder.recognition.sentence import with_garbage_apart, with_tags, without_garbage
 from decoder.recognition.stack_stream import StackStream
 from decoder.search.path import Detail
 from decoder.search.stack.pruning import StackPruning
@@ -47,12 +47,16 @@ class TreeRecognizer(BaseRecognizer):
         model: AcousticModel,
         tuning: Tuning,
         options: DecodeOptions,
+        garbage_toll: float | None = None,
     ) -> None:
-        super().__init__(compiled.pdfs, model.units.num_pdfs, tuning.frame_rate)
+        num_pdfs = model.units.num_pdfs + (garbage_toll is not None)
+        super().__init__(compiled.pdfs, num_pdfs, tuning.frame_rate, garbage_toll)
         self.compiled, self.language_model = compiled, language_model
         self._tagger, self._model, self._lm_weight = tagger, model, tuning.lm_weight
         self._nbest, self._detail = options.nbest, Detail.PHONES if options.phone_times else Detail.WORDS
         pruning = StackPruning(options.beam or tuning.beam)
+        if not compiled.tree.hmms["is_chain"].any():
+            pruning = pruning.for_brief_phones()
         self.pruning = pruning if language_model.priors.any() else pruning.without_priors()
 
     @property
@@ -63,11 +67,15 @@ class TreeRecognizer(BaseRecognizer):
     def _tokens(self) -> tuple[Sequence[str], str | None]:
         return self._model.units.phones, self._model.units.blank
 
+    @property
+    def _garbage_pdfs(self) -> np.ndarray:
+        return NO_PDFS if self._toll is None else self._model.garbage_pdfs
+
     def stream(self, sample_rate: int | None = None, *, patience: float = 5.0) -> StackStream:
         """Begin an input of any length. A word still disputed after `patience` seconds goes to the leader."""
         search, transcriber = self.new_search(self.pruning), Transcriber(self.compiled, self._detail)
         return StackStream(
-            search, transcriber, self.model, self._pdfs, self._frame_rate, sample_rate, patience
+            search, transcriber, self.model, self.block_scorer, self._frame_rate, sample_rate, patience
         )
 
     def new_search(
@@ -88,6 +96,6 @@ class TreeRecognizer(BaseRecognizer):
     def _result(self, outcome: Outcome, clock: Clock, num_frames: int) -> Result:
         words = Transcriber(self.compiled, self._detail).words(outcome.steps, clock, num_frames)
         spellings = self.compiled.words
-        nbest = tuple(Hypothesis(" ".join(spellings[w] for w in said), cost) for cost, said in outcome.nbest)
-        result = Result(words=words, nbest=nbest, cost=outcome.cost, end=clock.end or 0.0)
-        return with_tags(result, self._tagger)
+        nbest = (Hypothesis(" ".join(spellings[w] for w in said), cost) for cost, said in outcome.nbest)
+        result = Result(words=words, nbest=without_garbage(nbest), cost=outcome.cost, end=clock.end or 0.0)
+        return with_tags(with_garbage_apart(result), self._tagger)

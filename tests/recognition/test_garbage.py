@@ -118,9 +118,7 @@ def test_the_other_verbs(run_graphc, root, tmp_path):
     assert run_graphc("check", source)[0] == run_graphc("export", source, "-o", tmp_path)[0] == 0
     assert (tmp_path / "pdfs.txt").read_text().splitlines()[-1].startswith("<speech>")
     assert run_graphc("decode", source, audio, "--adapt")[:2] == (0, "fan switch off the fan\n")
-    status, _, error = run_graphc("decode", source, audio, "--search", "stack")
-    assert status == 2
-    assert "use --search token" in error
+    assert run_graphc("decode", source, audio, "--search", "stack")[:2] == (0, "fan switch off the fan\n")
 
 
 def test_a_language_model_that_rescores_never_hears_of_it():

@@ -117,9 +117,9 @@ def _cross_chain(
     row0, row1, row2 = rows[0] * block, rows[1] * block, rows[2] * block
     entering, leaving = trail.cost[depth], trail.cost[depth + 1]
     entered, crossed, link = trail.entered[depth + 1], trail.crossed[depth + 1], trail.link[depth + 1]
-    envelope, guide, beam = window.states[match], window.guide[match], window.state_beam[match]
+    envelope, guide, beam = window.envelope[match], window.guide[match], window.beam[match]
 
-    time, last_entry = uint64(trail.levels[depth].first), uint64(trail.levels[depth].end)
+    time, last_entry = _entries(window, trail, match, depth, entry_cost)
     cost0 = cost1 = cost2 = best = INFINITY
     from0 = from1 = from2 = end = uint64(0)
     first, slack = time + _ONE, -INFINITY
@@ -151,6 +151,19 @@ def _cross_chain(
     below.first, below.end, below.slack, below.unfinished = min(first, end), end, slack, best
 
 
+@inline
+def _entries(
+    window: Window, trail: Trail, match: int, depth: int, entry_cost: float32
+) -> tuple[uint64, uint64]:
+    """The input's first and end, without the times at either side that the cost puts outside the beam."""
+    first, end, costs = uint64(trail.levels[depth].first), uint64(trail.levels[depth].end), trail.cost[depth]
+    while first + _ONE < end and not costs[first] + entry_cost < state_limit(window, match, first):
+        first += _ONE
+    while first + _ONE < end and not costs[end - _ONE] + entry_cost < state_limit(window, match, end - _ONE):
+        end -= _ONE
+    return first, end
+
+
 @kernel(allocates=False)
 def cross_any(
     tree: Tree,
@@ -178,7 +191,7 @@ def cross_any(
             _leave(window, trail, match, depth + 1, time, tokens[ENTRANCE])
             continue
         below.unfinished = _consume(tree, window, trail, hmm, time)
-        window.states[match, time + 1] = lesser(window.states[match, time + 1], below.unfinished)
+        window.envelope[match, time + 1] = lesser(window.envelope[match, time + 1], below.unfinished)
         _leave(window, trail, match, depth + 1, time + 1, tokens[ENTRANCE])
         if time + 1 >= above.end and not below.unfinished < state_limit(window, match, time + 1):
             below.unfinished = INFINITY

@@ -1,6 +1,7 @@
 """Which words a search of the tree is to find, and the cheapest of them below each node.
 
-A path is charged that cheapest cost as soon as it enters the node, so unlikely words are pruned early.
+A path is charged that cheapest cost as it enters the node, so unlikely words are pruned early. A large cost
+is charged in instalments, a phone at a time, or a rare word would leave the beam before it had been heard.
 """
 
 from typing import NamedTuple

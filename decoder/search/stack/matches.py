@@ -73,8 +73,24 @@ def _set_guides(window: Window, stack: Stack, group: np.ndarray) -> None:
         for match in (SHARED, FAST, DETAILED):
             expected = lead + window.scouted[time] + window.drift[match] * float32(abs(time - now))
             window.guide[match, time] = lesser(expected, UNLIMITED) if guided else UNLIMITED
-        window.states[SHARED, time] = window.states[FAST, time] = window.states[DETAILED, time]
-        window.ends[SHARED, time] = window.ends[FAST, time]
+        window.envelope[SHARED, time] = window.envelope[FAST, time] = window.envelope[DETAILED, time]
+
+
+@kernel
+def pair_up(
+    theories: np.ndarray, group: np.ndarray, handicaps: np.ndarray, proposals: np.ndarray, beam: float32
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The pairs worth pricing: `first` and `proposal` as in `Candidates`, then each one's state and word."""
+    most, count = len(group) * len(proposals), 0
+    first, chosen = np.empty(len(group) + 1, np.int64), np.empty(most, np.int64)
+    states, words = np.empty(most, np.int64), np.empty(most, np.int32)
+    for member, slot in enumerate(group):
+        first[member] = count
+        for index, proposal in enumerate(proposals):
+            chosen[count], states[count], words[count] = index, theories[slot].state, proposal.word
+            count += proposal.score + handicaps[member] < beam
+    first[-1] = count
+    return first, chosen[:count], states[:count], words[:count]
 
 
 @kernel(allocates=False)
@@ -128,8 +144,7 @@ def _may_survive(window: Window, proposal: np.record, extra: float32) -> bool:
     if not extra < INFINITY:
         return False
     for time in range(proposal.first, proposal.end):
-        limit = lesser(window.ends[FAST, time] + window.end_beam[FAST], state_limit(window, FAST, time))
-        if proposal.cost[column(time)] + extra < limit:
+        if proposal.cost[column(time)] + extra < state_limit(window, FAST, time):
             return True
     return False
 

@@ -31,7 +31,7 @@ from decoder.search.stack.window import BLOCK, FORCED, SHARED, ScoreCache
 
 PAUSE, SENTENCE_END = 0, -1  # in place of a word
 
-_FRAMES_AHEAD = 72  # wanted after a group before it is tried; more than a pending phone can take
+_FRAMES_AHEAD = 104  # wanted after a group before it is tried; enough for a pending phone and most words
 _FIRST_THEORIES, _FIRST_LINKS = 1 << 10, 1 << 17
 
 
@@ -73,7 +73,7 @@ class StackSearch:
         self.tree, self.histories, self.pruning = tree, histories, pruning
         self._lm_weight, self._nbest = np.float32(lm_weight), nbest
         self._cache = ScoreCache(pools, pruning)
-        self._scout = Scout(tree, pruning.scout_states * pruning.beam)
+        self._scout = Scout(tree, pruning.scout * pruning.beam)
         self._ahead = LookAhead(np.full(len(tree.endings), INFINITY), np.full(len(tree.nodes), INFINITY))
         self._trail = Trail.empty(_height(tree) + 3, len(self._cache.window.place), tree.rows.shape[1])
         self._held = np.empty((0, pools.num_columns), np.float32)  # scores short of a block
@@ -154,7 +154,7 @@ class StackSearch:
         status["horizon"], status["starved"] = min(num_frames, farthest), False
         status["guided"] = self._cache.first_frame + latest > self._unguided_until
         handicaps = np.empty(len(group), np.float32)
-        proposals = self._find(matches.first_pass, group, handicaps).copy()
+        proposals = _copy(self._find(matches.first_pass, group, handicaps))
         if status["starved"] and num_frames < farthest and not self._ended:
             return False
 
@@ -168,16 +168,12 @@ class StackSearch:
 
     def _price(self, group: np.ndarray, handicaps: np.ndarray, proposals: np.ndarray) -> matches.Candidates:
         """Ask the language model about the pairs of theory and word that the first pass leaves a chance."""
-        margins, beam = proposals["score"].copy(), self._cache.window.end_beam[SHARED]
-        if len(margins) > (most := self.pruning.limit(self.pruning.max_words)):
-            margins[np.argpartition(margins, most)[most:]] = INFINITY
-        pairs = np.flatnonzero(margins < beam - handicaps[:, None])
-        first = pairs.searchsorted(np.arange(len(group) + 1) * len(margins))
-        counts = first[1:] - first[:-1]
-        proposal = pairs - np.repeat(np.arange(len(group)) * len(margins), counts)
-        states = np.repeat(self.stack.theories["state"][group], counts)
-        costs = self._lm_weight * self.histories.costs(states, proposals["word"][proposal])
-        return matches.Candidates(first, proposal, costs, np.empty(len(pairs), bool))
+        theories, beam = self.stack.theories, self._cache.window.beam[SHARED]
+        if len(proposals) > (most := self.pruning.limit(self.pruning.max_words)):
+            proposals["score"][proposals["score"].argpartition(most)[most:]] = INFINITY
+        first, proposal, states, words = matches.pair_up(theories, group, handicaps, proposals, beam)
+        costs = self._lm_weight * self.histories.costs(states, words)
+        return matches.Candidates(first, proposal, costs, np.empty(len(proposal), bool))
 
     def _extended(self, group: np.ndarray, proposals: np.ndarray, candidates: matches.Candidates) -> None:
         """Replace a group by its successors. A subclass can study the fast match here."""
@@ -294,6 +290,11 @@ def _height(tree: Tree) -> int:
     while node != ROOT:
         node, height = tree.nodes["parent"][node], height + 1
     return height
+
+
+def _copy(table: np.ndarray) -> np.ndarray:
+    """As bytes, since NumPy copies records a field at a time."""
+    return np.frombuffer(table.view(np.uint8).copy(), table.dtype)
 
 
 def _doubled(table: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from decoder.search.stack.look_ahead import LookAhead
 from decoder.search.stack.theories import WIDTH, Stack, set_cost
 from decoder.search.stack.tree import NO_HMM, Tree
 from decoder.search.stack.window import DETAILED, Window, state_limit
-from decoder.support.kernels import inline, lesser
+from decoder.support.kernels import inline
 
 
 @inline
@@ -24,7 +24,7 @@ def add_endings(
     depth: int,
 ) -> None:
     """Make a theory for each wanted word of the leaf at `depth`; several if its times do not fit in one."""
-    level, envelope, beam = trail.levels[depth], window.ends[match], window.end_beam[match]
+    level = trail.levels[depth]
     leaf = tree.nodes[level.node]
     for ending in range(leaf.first_ending, leaf.end_ending):
         if not ahead.endings[ending] < INFINITY:
@@ -33,8 +33,7 @@ def add_endings(
         new, full_at = parent, 0
         for time in range(level.first, level.end):
             cost = trail.cost[depth, time] + rest_of_word_cost
-            envelope[time] = lesser(envelope[time], cost)
-            if not cost < lesser(envelope[time] + beam, state_limit(window, match, time)):
+            if not cost < state_limit(window, match, time):
                 continue
             if time >= full_at:
                 new, full_at = add_found(stack, parent, time), time + WIDTH

@@ -15,7 +15,6 @@ FREE, WAITING, EXTENDED = range(3)
 NO_THEORY = -1
 
 _PENDING_FRAMES = 24  # a pending phone gets at least this long before it is suspended
-_TIE_BREAK = float32(1e-3)
 
 # Theories that agree in the first six fields have the same future.
 THEORY = np.dtype(
@@ -96,17 +95,12 @@ def set_cost(theory: np.record, time: int, cost: float32, link: int) -> None:
 @inline
 def appraise(theory: np.record, window: Window, match: int) -> bool:
     """Prune a theory's times, and set its stack score and exit time. Returns whether any time is left."""
-    states = window.states[match]
-    envelope = window.ends[match] if theory.hmm == NO_HMM else states
-    state_beam = window.state_beam[match]
-    beam = window.end_beam[match] if theory.hmm == NO_HMM else state_beam
+    envelope, beam = window.envelope[match], window.beam[match]
     first, end, theory.score = theory.end, theory.first, INFINITY
     for time in range(theory.first, theory.end):
-        cost = theory.cost[column(time)]
-        if cost - envelope[time] < beam and cost - states[time] < state_beam:
+        margin = theory.cost[column(time)] - envelope[time]
+        if margin < beam:
             first, end = min(first, time), time + 1
-            # A theory often is the envelope for a while. It then exits where it is nearest the best state.
-            margin = cost - envelope[time] + _TIE_BREAK * (cost - states[time])
             if margin < theory.score:
                 theory.score, theory.exit_time = margin, time
         else:
@@ -152,9 +146,7 @@ def push(stack: Stack, window: Window) -> None:
     for new in stack.found[: status.num_found]:
         for time in range(new.first, new.end):
             cost = new.cost[column(time)]
-            window.states[DETAILED, time] = lesser(window.states[DETAILED, time], cost)
-            if new.hmm == NO_HMM:
-                window.ends[DETAILED, time] = lesser(window.ends[DETAILED, time], cost)
+            window.envelope[DETAILED, time] = lesser(window.envelope[DETAILED, time], cost)
             if status.keeps_rivals and cost < INFINITY:
                 stack.links[new.link[column(time)]].cost = status.offset + cost
         host, slot = NO_THEORY, buckets[_bucket(new, len(buckets))]

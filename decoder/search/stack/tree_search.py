@@ -15,7 +15,7 @@ from decoder.search.stack.successors import add_endings
 from decoder.search.stack.theories import Stack, may_use, suspension_time
 from decoder.search.stack.tree import ROOT, Tree
 from decoder.search.stack.window import DETAILED, Window
-from decoder.support.kernels import inline, kernel
+from decoder.support.kernels import inline, kernel, lesser
 
 _LAST_PHONE_FRAMES = 24  # the fast match hears this much of a last phone, which may be an endless pause
 _NO_CHILD = -1
@@ -35,13 +35,13 @@ def fast_match(
 ) -> None:
     """Hear each node's own phone as a left diphone, which never costs more than its triphones.
 
-    `left` is the context of a word's first phone, or ANY_LEFT. `match` chooses the envelopes and beams.
+    `left` is the context of a word's first phone, or ANY_LEFT. `match` chooses the envelope and the beam.
     """
     status, levels, depth = stack.status[0], trail.levels, _AFTER_PENDING
     _enter(levels[depth], tree, ROOT, float32(0))
     while depth >= _AFTER_PENDING and not status.overflowed:
         level, below = levels[depth], levels[depth + 1]
-        child = _next_child(level, tree, ahead)
+        child, charge = _next_child(level, tree, ahead, window.instalment)
         if child == _NO_CHILD:
             depth -= 1
             continue
@@ -52,7 +52,7 @@ def fast_match(
             hmm = tree.diphones[left * tree.symbols[node.symbol].minds_left, node.symbol]
         if is_leaf:
             stop = min(stop, level.end + _LAST_PHONE_FRAMES)
-        cross(tree, window, trail, match, depth, hmm, ENTRANCE, ahead.nodes[child] - level.look_ahead, stop)
+        cross(tree, window, trail, match, depth, hmm, ENTRANCE, charge, stop)
 
         if below.unfinished < INFINITY:  # time ran out with a path still inside the HMM
             status.starved |= stop == status.horizon
@@ -60,7 +60,7 @@ def fast_match(
                 trail.cost[depth + 1, stop] = below.unfinished
                 below.first, below.end = below.first if below.end else stop, stop + 1
         if below.first < below.end:
-            _enter(below, tree, child, ahead.nodes[child])
+            _enter(below, tree, child, level.look_ahead + charge)
             if is_leaf:
                 add_endings(tree, window, trail, stack, ahead, theory, match, depth + 1)
             else:
@@ -80,7 +80,7 @@ def detailed_match(
     levels[0].left, levels[0].symbol = theory.left, theory.pending
     while depth >= 0 and not status.overflowed:
         level, below = levels[depth], levels[depth + 1]
-        child = _next_child(level, tree, ahead)
+        child, charge = _next_child(level, tree, ahead, window.instalment)
         if child == _NO_CHILD:
             depth -= 1
             continue
@@ -93,10 +93,10 @@ def detailed_match(
             if not may_use(theory, hmm):
                 continue
             state, stop = theory.hmm_state, min(stop, suspension_time(theory.end))
-        cross_and_trace(tree, window, trail, depth, hmm, state, ahead.nodes[child] - level.look_ahead, stop)
+        cross_and_trace(tree, window, trail, depth, hmm, state, charge, stop)
 
         if below.first < below.end:
-            _enter(below, tree, child, ahead.nodes[child])
+            _enter(below, tree, child, level.look_ahead + charge)
             if node.first_child == node.end_child:
                 add_endings(tree, window, trail, stack, ahead, theory, DETAILED, depth + 1)
             else:
@@ -109,10 +109,14 @@ def _enter(level: np.record, tree: Tree, node: int, look_ahead: float32) -> None
 
 
 @inline
-def _next_child(level: np.record, tree: Tree, ahead: LookAhead) -> int:
-    """The next whose cheapest word, once charged, leaves some time of this level within the beam."""
+def _next_child(level: np.record, tree: Tree, ahead: LookAhead, instalment: float32) -> tuple[int, float32]:
+    """The next child whose charge leaves some time of this level within the beam, and that charge."""
+    affordable = float32(level.slack)
+    if affordable > instalment:
+        affordable = INFINITY
     for child in range(level.next_child, tree.nodes[level.node].end_child):
-        if ahead.nodes[child] < level.look_ahead + level.slack:
+        owed = ahead.nodes[child] - level.look_ahead
+        if owed < affordable:
             level.next_child = child + 1
-            return child
-    return _NO_CHILD
+            return child, lesser(owed, instalment)
+    return _NO_CHILD, INFINITY

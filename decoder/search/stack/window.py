@@ -17,7 +17,7 @@ from decoder.support.kernels import inline, kernel, lesser
 
 BLOCK = 32
 
-# The matches, each with envelopes and beams of its own. The last one prunes nothing.
+# The matches, each with an envelope and a beam of its own. The last one prunes nothing.
 # Numba would compile a step again for each plain integer that it is called with.
 SHARED, FAST, DETAILED, FORCED = MATCHES = cast(Sequence[int], np.arange(4))
 
@@ -28,17 +28,16 @@ class Window(NamedTuple):
     scores: np.ndarray  # float32 costs, flat: row r of frame t is at place[t] + r * BLOCK
     place: np.ndarray  # [times] uint32
     scouted: np.ndarray  # [times] float32: the cost of the scout's best path
-    guide: np.ndarray  # [matches, times] float32: the best cost expected, where `states` has yet to learn it
-    states: np.ndarray  # [matches, times] float32: the envelope of all HMM states
-    ends: np.ndarray  # [matches, times] float32: the envelope of all that has left the tree
-    state_beam: np.ndarray  # [matches] float32
-    end_beam: np.ndarray  # [matches] float32
+    guide: np.ndarray  # [matches, times] float32: the best cost expected, before the envelope has learnt it
+    envelope: np.ndarray  # [matches, times] float32: the least cost of any HMM state
+    beam: np.ndarray  # [matches] float32
     drift: np.ndarray  # [matches] float32
+    instalment: float32  # the most of a word's cost that one phone is charged
 
 
 @inline
-def state_limit(window: Window, match: int, time: int) -> float32:
-    return lesser(window.states[match, time], window.guide[match, time]) + window.state_beam[match]
+def state_limit(window: Window, match: int, time: int | np.uint64) -> float32:
+    return lesser(window.envelope[match, time], window.guide[match, time]) + window.beam[match]
 
 
 class ScoreCache:
@@ -60,11 +59,10 @@ class ScoreCache:
             place=np.zeros(1, np.uint32),
             scouted=np.zeros(1, float32),
             guide=np.full((len(MATCHES), 1), UNLIMITED),
-            states=np.full((len(MATCHES), 1), UNLIMITED),
-            ends=np.full((len(MATCHES), 1), UNLIMITED),
-            state_beam=beams(pruning.shared_states, pruning.fast_states, pruning.detailed_states),
-            end_beam=beams(pruning.shared_ends, pruning.fast_ends, pruning.detailed_ends),
+            envelope=np.full((len(MATCHES), 1), UNLIMITED),
+            beam=beams(pruning.shared, pruning.fast, pruning.detailed),
             drift=beams(pruning.fast_drift, pruning.fast_drift, pruning.detailed_drift),
+            instalment=beams(pruning.instalment)[0],
         )
         self._grow(_FIRST_BLOCKS)
 
@@ -86,27 +84,25 @@ class ScoreCache:
         self._free += window.place[:frames:BLOCK].tolist()
         window.place[:-frames] = window.place[frames:]
         window.scouted[:-frames] = window.scouted[frames:] - window.scouted[frames]
-        for envelopes in (window.states, window.ends):
-            envelopes[:, :-frames] = envelopes[:, frames:] - cost
-            envelopes[:, -frames:] = UNLIMITED
+        window.envelope[:, :-frames] = window.envelope[:, frames:] - cost
+        window.envelope[:, -frames:] = UNLIMITED
         self.first_frame += frames
         self.num_frames -= frames
 
     def forget_envelopes(self) -> None:
-        self.window.states.fill(UNLIMITED)
-        self.window.ends.fill(UNLIMITED)
+        self.window.envelope.fill(UNLIMITED)
 
     def _grow(self, blocks: int) -> None:
         window, more = self.window, (0, blocks * BLOCK)
         scores = np.empty(len(window.scores) + blocks * self._block_size, float32)
         scores[: len(window.scores)] = window.scores
         self._free += reversed(range(len(window.scores), len(scores), self._block_size))
-        envelopes = {
-            name: np.pad(getattr(window, name), [(0, 0), more], constant_values=UNLIMITED)
-            for name in ("guide", "states", "ends")
-        }
         self.window = window._replace(
-            scores=scores, place=np.pad(window.place, more), scouted=np.pad(window.scouted, more), **envelopes
+            scores=scores,
+            place=np.pad(window.place, more),
+            scouted=np.pad(window.scouted, more),
+            guide=np.pad(window.guide, [(0, 0), more], constant_values=UNLIMITED),
+            envelope=np.pad(window.envelope, [(0, 0), more], constant_values=UNLIMITED),
         )
 
 

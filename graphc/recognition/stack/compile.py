@@ -17,7 +17,7 @@ from graphc.target import Target
 from graphc.topology.hmms import BEGINS
 
 # Context can make a rare word likely, so the first pass charges only this share of its prior.
-PRIOR_SHARE = 0.8
+PRIOR_SHARE = 0.6
 LARGEST_PRIOR = 16.0  # a word that occurs only in some contexts must still be proposed
 
 _NO_GRAMMAR = ArrayFst(0, np.zeros(1, np.int32), np.empty(0, FST_ARC), np.empty(0, np.float32))

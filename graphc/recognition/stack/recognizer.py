@@ -51,13 +51,10 @@ class StackRecognizer(TreeRecognizer):
                 "graph says which columns their scores have; use monophones, a model or --search token"
             )
         source, grammar = _open(language_model, chosen, target)
-        if grammar.has_garbage:
-            raise GraphcError(
-                f"{grammar.name} has <GARBAGE> or [unk], which the stack search lacks; use --search token"
-            )
         pronunciations = chosen.pronouncer(target).of_grammar(grammar, listed=True)
-        compiled = compile_tree(source.words, pronunciations, source.priors, target)
-        super().__init__(compiled, source, grammar.tagger, model, target.tuning, decoding)
+        compiled = compile_tree(source.words, pronunciations, source.priors, target.for_grammar(grammar))
+        toll = target.garbage_toll if grammar.has_garbage else None
+        super().__init__(compiled, source, grammar.tagger, model, target.tuning, decoding, toll)
 
 
 def _open(

@@ -12,7 +12,7 @@ from problems import NUM_PDFS, PHONES, problems, random_problem
 from decoder.search.path import NO_PRUNING, Detail
 from decoder.search.timing import Clock, timed_words
 from decoder.search.token.search import TokenSearch
-from graphc import Lexicon, StackRecognizer, parse_grammar
+from graphc import Lexicon, Recognizer, StackRecognizer, parse_grammar
 from graphc.compile import compile_graph
 from graphc.topology.shapes import left_to_right
 from graphc.topology.untied import untied_units
@@ -130,3 +130,21 @@ def test_nbest_holds_real_sentences_in_order(problem):
     assert [h.cost for h in listed[:1]] == pytest.approx([c[0] for c in costs.values()][:1], abs=ROUNDING)
     for hypothesis in listed:
         assert min(abs(cost - hypothesis.cost) for cost in costs[hypothesis.text]) < ROUNDING
+
+
+@pytest.mark.parametrize("options", [{"tokens": ["<blank>", "a", "b", "|"]}, {"phones": ["SIL", "A", "B"]}])
+def test_garbage_costs_and_lasts_as_on_the_graph(options):
+    grammar = parse_grammar("public <s> = <GARBAGE> a {first} <GARBAGE> [b];")
+    if "phones" in options:
+        options = options | {"lexicon": Lexicon.from_dict({"a": "A B", "b": "B"})}
+    options = options | {"garbage_toll": 0.5}
+    graph, stack = compile_graph(grammar, **options), StackRecognizer(grammar, beam=math.inf, **options)
+    scores = np.random.default_rng(0).normal(0, 3, (90, graph.num_pdfs - 1))
+    expected, result = Recognizer(graph, beam=1e6).decode_scores(scores), stack.decode_scores(scores)
+    assert result.cost == pytest.approx(expected.cost, abs=ROUNDING)
+    assert result.garbage == expected.garbage != ()
+    assert (result.words, result.tags) == (expected.words, expected.tags)
+
+    stream = stack.stream()
+    words, last = stream.feed_scores(scores), stream.finish()
+    assert (words + last.words, last.garbage) == (result.words, result.garbage)

@@ -4,10 +4,11 @@ import pickle
 
 import numpy as np
 import pytest
+import soundfile
 
 from decoder.recognition.recognizer import Recognizer
 from decoder.support.errors import GraphcError
-from graphc import Lexicon, StackRecognizer, word_loop
+from graphc import Lexicon, StackRecognizer, parse_grammar, word_loop
 from graphc.compile import compile_graph
 from graphc.corpus.error_rate import error_rate
 from graphc.corpus.tables import read_table
@@ -101,3 +102,30 @@ def test_a_scout_that_runs_away_does_not_empty_the_stack(balanced, spelling):
     scores[:, 4] = 1.5
     stream = StackRecognizer(balanced, **spelling.options).stream()
     assert [word.word for word in stream.feed_scores(scores) + stream.finish().words] == ["a", "b"] * 10
+
+
+def test_garbage_takes_other_speech_and_alone_is_no_match(root):
+    recognizer = StackRecognizer(parse_grammar('["switch off the fan", "[unk]"]'), nbest=3)
+    assert recognizer.decode(root / "examples/fan.wav").text == "switch off the fan"
+    other, stream = root / "examples/temperature.wav", recognizer.stream()
+    assert stream.feed(soundfile.read(other, dtype="int16")[0]) == ()
+    for result in recognizer.decode(other), stream.finish():
+        assert (result.status, result.words, len(result.garbage)) == ("no_match", (), 1)
+        assert not any("GARBAGE" in hypothesis.text for hypothesis in result.nbest)
+
+
+def test_a_word_that_costs_more_than_the_beam_is_paid_for_as_it_is_heard(spelling):
+    class Model:
+        words = ("abcabcab", "a", "c")
+
+        def start(self):
+            return 0
+
+        def advance(self, state, word):
+            return 0
+
+        def costs(self, state, words):
+            return [22.0 if word == "abcabcab" else 1.0 for word in words]
+
+    scores = spelling.scores("a abcabcab c")
+    assert StackRecognizer(Model(), beam=20, **spelling.options).decode_scores(scores).text == "a abcabcab c"
