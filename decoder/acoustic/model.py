@@ -151,6 +151,10 @@ class AcousticModel(ABC):
         """The same model, for audio that is all there. It may look further ahead than a live stream can."""
         return self
 
+    def for_alignment(self) -> "AcousticModel":
+        """The same model, for judging a transcript. It may score more slowly, to do better in heavy noise."""
+        return self
+
     def scorer(self, pdfs: np.ndarray) -> Scorer:
         """As it stands, it suits a model whose frames are already the scores of all pdfs."""
         return column_scorer(pdfs)

@@ -64,7 +64,7 @@ class Aligner:
             raise GraphcError(f"beam must be positive, not {beam}")
         self._options = chosen = CompileOptions(**options)
         chosen.warn_of_ignored("the aligner", _FOR_GRAMMARS_ONLY)
-        self._model = model = chosen.acoustic_model()
+        self._model = model = chosen.acoustic_model().for_alignment()
         self._target = target = chosen.target(model, model.defaults.alignment_weights)
         if not model.has_fixed_pdfs:
             raise GraphcError(

@@ -14,6 +14,7 @@ from decoder.acoustic.gaussian.front_end import FrontEnd
 from decoder.acoustic.gaussian.listener import CepstralListener
 from decoder.acoustic.gaussian.mixtures import GaussianMixtures
 from decoder.acoustic.gaussian.normalization import CepstralFrontEnd
+from decoder.acoustic.gaussian.scorer import USUAL_BEAM
 from decoder.acoustic.listener import Analyser, Listener
 from decoder.acoustic.model import AcousticModel, Recording, Scorer
 from decoder.acoustic.units import Units
@@ -39,6 +40,7 @@ class GaussianModel(AcousticModel):
     # From speaker-adaptive training: the same pdfs, for features from which the speaker has been taken out.
     normalized_mixtures: GaussianMixtures | None = field(default=None, repr=False)
     dictionary_path: Path | None = None
+    gaussian_beam: float | None = None  # that of `MixtureScorer`
 
     def __post_init__(self) -> None:
         self.units.validate()
@@ -109,8 +111,12 @@ class GaussianModel(AcousticModel):
     def listen(self, sample_rate: int | None = None) -> Listener:
         return CepstralListener(self.front_end, self.frame_rate, sample_rate)
 
+    def for_alignment(self) -> "GaussianModel":
+        """Noise makes many Gaussians about equally likely, and then the best few are not enough."""
+        return self if self.gaussian_beam else replace(self, gaussian_beam=USUAL_BEAM)
+
     def scorer(self, pdfs: np.ndarray) -> Scorer:
-        return scorer_of(self.mixtures, pdfs)
+        return scorer_of(self.mixtures, pdfs, self.gaussian_beam)
 
     @cached_property
     def normalized(self) -> "GaussianModel":

@@ -11,8 +11,8 @@ from decoder.support.errors import GraphcError
 from decoder.support.lanes import LANES, aligned_zeros
 
 MAX_BEAM = 80.0  # float32 holds no smaller ratio of densities
+USUAL_BEAM = 3.0  # wider is slower, and was no more accurate on the training speech
 
-_USUAL_BEAM = 3.0  # wider is slower, and was no more accurate on the training speech
 _FRAMES_AT_ONCE = 512  # enough to pay for fetching a codebook into the cache
 # Sizes of codebooks. Smaller ones are mixed quickly anyway, and the numbers in larger would blur the costs.
 _WORTH_SORTING = range(16, 1025)
@@ -39,7 +39,7 @@ class MixtureScorer:
         codebooks, gaussians, self._dimension = mixtures.means.shape
         tables = tables_of(mixtures)
         self._codebooks = tables.codebooks
-        self._beam = np.float32(_USUAL_BEAM if beam is None else beam)
+        self._beam = np.float32(USUAL_BEAM if beam is None else beam)
         self._mixes_few = beam is None and codebooks < mixtures.num_pdfs and gaussians in _WORTH_SORTING
         weights, width = (tables.weight_bytes, LANES) if self._mixes_few else (tables.weights, NARROW)
         self._tiles = tiles_of(weights, self.pdfs, mixtures.pdf_codebook[self.pdfs], codebooks, width)

@@ -13,7 +13,6 @@ from decoder.acoustic.kaldi.diag_gmm import read_diag_gmm
 from decoder.acoustic.kaldi.gaussians.front_end import KaldiFrontEnd
 from decoder.acoustic.kaldi.objects import KaldiReader
 from decoder.acoustic.kaldi.transitions import TransitionModel, read_transition_model
-from decoder.acoustic.model import Scorer
 from decoder.graph.metadata import Tuning
 from decoder.support.errors import GraphcError, naming
 
@@ -41,6 +40,8 @@ class KaldiGaussianModel(GaussianModel):
     front_end_type = KaldiFrontEnd
     usual = _USUAL
 
+    gaussian_beam: float | None = _GAUSSIAN_BEAM
+
     def _tuned_defaults(self) -> Defaults:
         """When aligning, `spn` is for words without a pronunciation. Between words it would hide speech."""
         usual = super()._tuned_defaults()
@@ -48,11 +49,6 @@ class KaldiGaussianModel(GaussianModel):
         can_judge = np.count_nonzero(self.mixtures.weights) >= _FEWEST_TO_JUDGE * len(self.units.phones)
         tolerance = replace(usual.tolerance, can_judge=bool(can_judge))
         return replace(usual, tolerance=tolerance, alignment_weights={**usual.alignment_weights, **weights})
-
-    def scorer(self, pdfs: np.ndarray) -> Scorer:
-        from decoder.acoustic.gaussian.scorer import MixtureScorer
-
-        return MixtureScorer(self.mixtures, pdfs, beam=_GAUSSIAN_BEAM).score
 
     def facts(self) -> dict[str, Any]:
         return {"format": "mfa" if "mfa" in self.metadata else "kaldi", **super().facts()}
