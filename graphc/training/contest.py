@@ -24,7 +24,7 @@ from graphc.training.statistics import Accumulator, Statistics
 from graphc.training.transcripts import UtteranceGraph
 
 ACOUSTIC_SCALE = 0.06
-_BOOST = 0.15
+_BOOST = 0.3
 _MOST_WORDS = 10_000  # time and memory grow with the loop, and rarer words seldom win
 _NEGLIGIBLE = 1e-3
 _END = ""

@@ -32,11 +32,11 @@ from graphc.training.transcripts import TranscriptCompiler
 
 # Decoding defaults, and below them sizes, chosen on held-out speakers of AN4.
 _TUNING = {"lm_weight": 13.0, "word_penalty": 0.0, "silence_probability": 0.3, "beam": 180.0}
-_MMI_TUNING = {**_TUNING, "lm_weight": 15.0}  # chosen on held-out speakers of LibriSpeech
+_MMI_TUNING = {**_TUNING, "lm_weight": 15.0, "beam": 208.0}  # chosen on held-out speakers of LibriSpeech
 _FRAMES_PER_SPLIT = 1200  # of the trees; in a large corpus, splits follow the square root of the frames
 _FRAMES_PER_GAUSSIAN = 70
 _FEWEST_FRAMES_FOR_LDA = 20_000
-_MMI_ITERATIONS = 4
+_MMI_ITERATIONS = 2
 
 Change = Callable[[Draft, Alignments], Draft]
 

@@ -98,7 +98,7 @@ def test_workers_and_interruptions_change_no_byte(small, lexicon, tmp_path, monk
         assert trained("processes", executor=executor) == expected
     assert trained("seed", seed=1) != expected
 
-    save, stops = Checkpoint.save, (3, 13, 22, 26, 30)
+    save, stops = Checkpoint.save, (3, 13, 21, 24, 27)
 
     def save_and_stop(checkpoint, draft):
         save(checkpoint, draft)
