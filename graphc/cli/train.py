@@ -26,7 +26,7 @@ from graphc.cli.common import choice, files_among, given, lexicon_option, refuse
     help="Also train for `decode --adapt`: on speaker means, or speaker-adaptively. "
     "[default: sat if there is a utt2spk]",
 )
-@click.option("--mmi", is_flag=True, help="End with discriminative training: slower, and more accurate.")
+@click.option("--mmi", is_flag=True, help="End with discriminative training (boosted MMI).")
 @click.option("--seed", type=int, help="[default: 0]")
 @worker_options
 def command(corpus: str, output: str, **options: Any) -> int:
