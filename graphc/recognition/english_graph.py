@@ -60,7 +60,7 @@ def _compile(options: Mapping[str, Any]) -> Graph:
 
 def _compile_and_save(path: Path, options: Mapping[str, Any]) -> Graph:
     log.info(
-        "compiling %s into %s; this happens once, and takes a minute or so and some GB of memory "
+        "compiling %s into %s; this happens once, and takes a minute or so and 2.5 GB of memory "
         "(--search stack needs far less)",
         GENERAL_ENGLISH,
         path.parent,
