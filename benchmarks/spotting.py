@@ -14,12 +14,12 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from benchmarks.harness import ROOT, Figures, in_own_process, print_header, print_row, timed, utterances
+from benchmarks.harness import ROOT, Figures, print_header, print_row, timed, utterances
 
 TEST, TRAIN = "librispeech/test", "librispeech/train"
 WAKE_PHRASES = ("hey computer", "okay robot", "hello jarvis", "wake up", "hey marvin")
 THRESHOLDS = (0.2, 0.5, 0.8, 0.95)
-SPEED_SHARE = 4  # the row of `make bench` takes every fourth utterance
+
 SPHINX_THRESHOLD = "1e-10"
 
 
@@ -87,11 +87,6 @@ def sphinx(keywords: list[str], folder: str, every: int) -> Figures:
 
     found, seconds = timed(lambda: [spot(audio) for audio, _ in items])
     return {"seconds": seconds} | accuracy(keywords, items, found)
-
-
-def speeds(every: int = SPEED_SHARE) -> tuple[Figures, Figures]:
-    task = {"keywords": long_words(TEST), "folder": TEST, "every": every}
-    return in_own_process(ours, **task), in_own_process(sphinx, **task)
 
 
 def by_threshold(folder: str) -> None:

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from decoder.graph.graph import BOUNDARY_BITS
+from decoder.graph.records import BOUNDARY_BITS
 
 
 def arcs_of(graph, state):

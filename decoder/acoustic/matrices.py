@@ -9,7 +9,7 @@ import numpy as np
 from decoder.acoustic.defaults import BEST_COLUMN, Defaults
 from decoder.acoustic.model import AcousticModel, Recording
 from decoder.graph.columns import checked_matrix
-from decoder.graph.graph import LARGEST_COST
+from decoder.graph.records import LARGEST_COST
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike
 

@@ -1,7 +1,6 @@
 """The compiled graph: flat arrays, labels and the file format."""
 
 from dataclasses import InitVar, dataclass, field
-from enum import IntEnum
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from decoder.graph.columns import checked_matrix, take_columns
 from decoder.graph.metadata import GraphMetadata
 from decoder.graph.packing import pack, unpack
-from decoder.graph.records import ARC, BOUNDARY_BITS, BOUNDARY_MASK, FST_ARC, LABEL, LARGEST_COST, STATE
+from decoder.graph.records import ARC, BOUNDARY_BITS, LABEL, LARGEST_COST, STATE
 from decoder.graph.slots import Slots, under
 from decoder.graph.tags import Tagger
 from decoder.graph.word_graph import WordGraph, arc_sources
@@ -19,8 +18,6 @@ from decoder.support.files import PathLike
 from decoder.support.kernels import kernel
 from decoder.support.notebook import notebook_picture
 
-__all__ = ["ARC", "BOUNDARY_BITS", "BOUNDARY_MASK", "FST_ARC", "LABEL", "LARGEST_COST", "STATE"]
-
 # Version 2 adds the garbage phone, slots and packing. Graphs that need none of them are still of version 1.
 FORMAT_VERSION = 2
 _MOST_ARCS_UNPACKED = 1_000_000
@@ -28,15 +25,6 @@ _MOST_PDFS = 1 << 20  # unless the graph uses more. Names are made for them all,
 
 _RECORDS = {"states": STATE, "arcs": ARC, "labels": LABEL}
 _VECTORS = {"final_cost": np.dtype("<f4"), "state_label": np.dtype("<i4"), "pdfs": np.dtype("<i4")}
-
-
-class Boundary(IntEnum):
-    """What begins on an arc. Optimization moves word labels but never these, so they give true times."""
-
-    NONE = 0
-    PHONE = 1
-    WORD = 2
-    PAUSE = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)

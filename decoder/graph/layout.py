@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.graph.graph import ARC, STATE, Graph
+from decoder.graph.graph import Graph
+from decoder.graph.records import ARC, STATE
 from decoder.support.errors import GraphcError
 from decoder.support.kernels import kernel
 

@@ -1,5 +1,7 @@
 """The records of which a compiled graph is made."""
 
+from enum import IntEnum
+
 import numpy as np
 
 # A state emits one pdf, and its self-loop is implicit. `column` is that pdf's column in the scores;
@@ -20,3 +22,12 @@ LABEL = np.dtype([("phone", "<i4"), ("topology", "<i4"), ("state", "<i4"), ("pdf
 BOUNDARY_BITS = 2
 BOUNDARY_MASK = (1 << BOUNDARY_BITS) - 1
 LARGEST_COST = 1e30
+
+
+class Boundary(IntEnum):
+    """What begins on an arc. Optimization moves word labels but never these, so they give true times."""
+
+    NONE = 0
+    PHONE = 1
+    WORD = 2
+    PAUSE = 3

@@ -8,7 +8,7 @@ remembers the label that it owes to the next word.
 
 import numpy as np
 
-from decoder.graph.graph import BOUNDARY_BITS, BOUNDARY_MASK, Boundary
+from decoder.graph.records import BOUNDARY_BITS, BOUNDARY_MASK, Boundary
 from decoder.lattice.lattice import LATTICE_ARC, Lattice
 from decoder.search.timing import Clock
 from decoder.search.token.trellis import SELF_LOOP, Trellis

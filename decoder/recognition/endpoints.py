@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoder.graph.graph import BOUNDARY_MASK, Boundary
+from decoder.graph.records import BOUNDARY_MASK, Boundary
 from decoder.search.token.search import TokenSearch
 from decoder.support.errors import GraphcError
 

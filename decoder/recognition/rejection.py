@@ -13,7 +13,7 @@ import numpy as np
 
 from decoder.acoustic.defaults import Calibration
 from decoder.acoustic.rival import Rival
-from decoder.graph.graph import BOUNDARY_BITS, BOUNDARY_MASK, Boundary
+from decoder.graph.records import BOUNDARY_BITS, BOUNDARY_MASK, Boundary
 from decoder.graph.word_graph import GARBAGE
 from decoder.recognition.rival_search import RivalSearch
 from decoder.search.token.trellis import SELF_LOOP, Trellis

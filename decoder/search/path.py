@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from decoder.graph.graph import BOUNDARY_BITS, LARGEST_COST
+from decoder.graph.records import BOUNDARY_BITS, LARGEST_COST
 from decoder.support.errors import GraphcError
 
 INFINITY = np.float32("inf")

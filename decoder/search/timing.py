@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.graph.graph import BOUNDARY_MASK, Boundary, Graph
+from decoder.graph.graph import Graph
+from decoder.graph.records import BOUNDARY_MASK, Boundary
 from decoder.search.path import Detail, Path
 from decoder.search.words import Phone, State, Word
 

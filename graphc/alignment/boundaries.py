@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoder.graph.graph import Boundary
+from decoder.graph.records import Boundary
 from decoder.search.path import Detail
 from decoder.search.timing import Mark, timed_spans
 from decoder.search.words import Word

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from decoder.acoustic.units import GARBAGE_PHONE
-from decoder.graph.graph import Boundary
+from decoder.graph.records import Boundary
 from decoder.search.timing import Mark, marks_of
 from graphc.alignment.graphs import NO_POSITION
 from graphc.alignment.margins import Trial

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from decoder.acoustic.units import PAUSE, Position, Side, Units
-from decoder.graph.graph import FST_ARC
+from decoder.graph.records import FST_ARC
 from decoder.support.errors import GraphcError
 from decoder.support.kernels import inline, kernel
 from graphc.fst.arrays import ArrayFst, make_arcs

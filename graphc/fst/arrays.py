@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoder.graph.graph import FST_ARC
+from decoder.graph.records import FST_ARC
 from decoder.graph.word_graph import arc_sources, first_arcs
 from decoder.support.errors import GraphcError
 

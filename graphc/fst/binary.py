@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from decoder.graph.graph import FST_ARC
+from decoder.graph.records import FST_ARC
 from decoder.graph.word_graph import first_arcs
 from decoder.support.errors import GraphcError, naming
 from decoder.support.files import PathLike

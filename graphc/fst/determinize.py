@@ -7,7 +7,7 @@ One word is all that a path can owe, because L tells every word from the others 
 
 import numpy as np
 
-from decoder.graph.graph import FST_ARC
+from decoder.graph.records import FST_ARC
 from decoder.graph.word_graph import check_size
 from decoder.support.kernels import inline, int64, kernel
 from graphc.fst.arrays import COST_STEP, ArrayFst

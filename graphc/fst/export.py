@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder.graph.graph import BOUNDARY_BITS, Graph, load_graph
+from decoder.graph.graph import Graph, load_graph
+from decoder.graph.records import BOUNDARY_BITS
 from decoder.support.errors import GraphcError
 from decoder.support.files import PathLike, atomic_write, write_text
 from graphc.fst.arrays import ArrayFst, make_arcs

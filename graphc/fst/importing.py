@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from decoder.graph.graph import BOUNDARY_BITS, LABEL, LARGEST_COST, Boundary, Graph
+from decoder.graph.graph import Graph
 from decoder.graph.layout import lay_out
+from decoder.graph.records import BOUNDARY_BITS, LABEL, LARGEST_COST, Boundary
 from decoder.support.errors import GraphcError
 from graphc.fst.arrays import ArrayFst, split_by_incoming_label
 from graphc.fst.binary import parse_fst, read_fst

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from decoder.graph.graph import BOUNDARY_BITS, FST_ARC
+from decoder.graph.records import BOUNDARY_BITS, FST_ARC
 from decoder.graph.word_graph import first_arcs
 from decoder.support.kernels import kernel
 from graphc.fst.arrays import ArrayFst

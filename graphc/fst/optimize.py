@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from decoder.graph.graph import FST_ARC
+from decoder.graph.records import FST_ARC
 from decoder.support.kernels import inline, int64, kernel
 from graphc.fst.arrays import COST_STEP, ArrayFst
 from graphc.fst.numbering import mixed

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from decoder.graph.graph import FST_ARC
+from decoder.graph.records import FST_ARC
 from decoder.support.errors import GraphcError
 from graphc.fst import algebra
 from graphc.fst.algebra import Fst, compose

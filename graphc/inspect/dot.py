@@ -4,7 +4,7 @@ import html
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from decoder.graph.graph import Boundary
+from decoder.graph.records import Boundary
 
 _INK, _FAINT, _WORD, _MARKED, _CARD = "#263238", "#78868e", "#0d55b0", "#d9480f", "#f4f5f6"
 _EDGE_STYLES = {

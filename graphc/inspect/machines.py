@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoder.graph.graph import BOUNDARY_BITS, BOUNDARY_MASK, Boundary, Graph
+from decoder.graph.graph import Graph
+from decoder.graph.records import BOUNDARY_BITS, BOUNDARY_MASK, Boundary
 from decoder.graph.word_graph import WordGraph
 from graphc.inspect.dot import Caption
 

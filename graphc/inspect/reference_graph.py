@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from decoder.graph.graph import BOUNDARY_BITS, LABEL, Graph
+from decoder.graph.graph import Graph
 from decoder.graph.layout import lay_out
+from decoder.graph.records import BOUNDARY_BITS, LABEL
 from decoder.support.files import PathLike
 from graphc.compile import grammar_fst, lexicon_fst
 from graphc.context.expand import look_up

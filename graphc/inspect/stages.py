@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from decoder.acoustic.units import PAUSE, Position, Units
-from decoder.graph.graph import Boundary
+from decoder.graph.records import Boundary
 from decoder.graph.slots import warn_of_empty
 from graphc.context.expand import look_up, minds_left
 from graphc.context.transducer import PhoneInContext

@@ -11,7 +11,7 @@ from itertools import chain
 import numpy as np
 
 from decoder.acoustic.units import PAUSE
-from decoder.graph.graph import FST_ARC
+from decoder.graph.records import FST_ARC
 from decoder.graph.slots import JUNCTIONS
 from graphc.fst.arrays import ArrayFst, make_arcs
 from graphc.lexicon.alphabet import ENTER, LEAVE, Alphabet, symbol

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from decoder.graph.graph import BOUNDARY_BITS
 from decoder.graph.layout import Layout, arrange
+from decoder.graph.records import BOUNDARY_BITS
 from decoder.graph.word_graph import first_arcs
 from graphc.context.expand import PhonesInContext, expand_open_context
 from graphc.fst.arrays import ArrayFst, make_arcs

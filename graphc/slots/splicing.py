@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from decoder.graph.graph import ARC, STATE, Graph
+from decoder.graph.graph import Graph
 from decoder.graph.layout import Layout
+from decoder.graph.records import ARC, STATE
 from decoder.graph.slots import Host
 from decoder.graph.word_graph import check_size
 from decoder.support.errors import GraphcError

@@ -7,7 +7,7 @@ The states of CLG remain as non-emitting states between the units.
 
 import numpy as np
 
-from decoder.graph.graph import BOUNDARY_BITS, FST_ARC
+from decoder.graph.records import BOUNDARY_BITS, FST_ARC
 from decoder.graph.word_graph import check_size, first_arcs
 from decoder.support.kernels import inline, kernel
 from graphc.fst.arrays import ArrayFst

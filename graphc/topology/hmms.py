@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.acoustic.units import Position, Units, transition_array
-from decoder.graph.graph import LABEL, Boundary
+from decoder.graph.records import LABEL, Boundary
 from graphc.context.expand import PhonesInContext
 from graphc.fst.arrays import distinct_rows, rounded
 from graphc.lexicon.alphabet import phone_of, position_of

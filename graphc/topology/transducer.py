@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.acoustic.units import PAUSE, Position, Units
-from decoder.graph.graph import Boundary
+from decoder.graph.records import Boundary
 from graphc.context.transducer import PhoneInContext
 from graphc.fst.arrays import rounded
 from graphc.fst.textbook import Transducer
@@ -16,7 +16,7 @@ _BETWEEN_UNITS = "between units"
 
 
 class HmmState(NamedTuple):
-    """The fields of `decoder.graph.graph.LABEL`."""
+    """The fields of `decoder.graph.records.LABEL`."""
 
     phone: int
     topology: int

@@ -8,7 +8,7 @@ import pytest
 from walks import paths, readings, scores_for
 
 from decoder.acoustic.load import default_dictionary_path, load_model
-from decoder.graph.graph import BOUNDARY_BITS, Boundary
+from decoder.graph.records import BOUNDARY_BITS, Boundary
 from decoder.recognition.recognizer import Recognizer
 from decoder.support.errors import GraphcError
 from graphc import Lexicon, phrase_list, word_loop

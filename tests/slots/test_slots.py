@@ -223,7 +223,8 @@ def test_an_empty_slot_is_never_passed_over_in_silence(root, caplog):
     phrases = ["the [device]", "stop"]
     graphc.Spotter(phrases, slots=["device"])
     graphc.draw(phrase_list(phrases, slots=["device"]), stage="LG", tokens=LETTERS, blank="_")
-    assert [message[:24] for message in caplog.messages] == ["the slot device is empty"] * 2
+    graphc.StackRecognizer(phrase_list(phrases, slots=["device"]), tokens=LETTERS, blank="_")
+    assert [message[:24] for message in caplog.messages] == ["the slot device is empty"] * 3
     assert (
         graphc.Spotter(phrases, slots={"device": ["fan"]}).spot(root / "examples/fan.wav").text == "the fan"
     )

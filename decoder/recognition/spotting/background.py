@@ -8,7 +8,8 @@ import numpy as np
 
 from decoder.acoustic.ctc import blank_in
 from decoder.acoustic.scoring import Scores
-from decoder.graph.graph import BOUNDARY_MASK, Boundary, Graph
+from decoder.graph.graph import Graph
+from decoder.graph.records import BOUNDARY_MASK, Boundary
 from decoder.search.path import UNLIMITED, checked_scores
 
 _GARBAGE_COST = 0.05  # of a frame of <GARBAGE> inside a keyword, as a share of the toll

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.acoustic.defaults import Spotting
-from decoder.graph.graph import BOUNDARY_MASK, Boundary, Graph
+from decoder.graph.graph import Graph
+from decoder.graph.records import BOUNDARY_MASK, Boundary
 from decoder.graph.word_graph import GARBAGE
 from decoder.search.path import Path
 from decoder.search.timing import Clock

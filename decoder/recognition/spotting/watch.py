@@ -8,7 +8,8 @@ import numpy as np
 
 from decoder.acoustic.defaults import Spotting
 from decoder.acoustic.scoring import BLOCK_FRAMES, Scores
-from decoder.graph.graph import BOUNDARY_MASK, Boundary, Graph
+from decoder.graph.graph import Graph
+from decoder.graph.records import BOUNDARY_MASK, Boundary
 from decoder.graph.tags import Tag
 from decoder.graph.word_graph import GARBAGE
 from decoder.recognition.result import Result

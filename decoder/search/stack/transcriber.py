@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from decoder.graph.graph import Boundary
+from decoder.graph.records import Boundary
 from decoder.search.path import Detail
 from decoder.search.stack.crossing import NEVER
 from decoder.search.stack.links import FINISHED, SUSPENDED, Step

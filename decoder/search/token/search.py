@@ -5,7 +5,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from decoder.graph.graph import LARGEST_COST, Graph
+from decoder.graph.graph import Graph
+from decoder.graph.records import LARGEST_COST
 from decoder.search.path import Detail, Path, Pruning, checked_scores
 from decoder.search.token.backpointers import collect_garbage, trace_back
 from decoder.search.token.steps import (

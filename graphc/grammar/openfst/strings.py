@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from decoder.graph.graph import FST_ARC
+from decoder.graph.records import FST_ARC
 from decoder.graph.word_graph import WordGraph
 from decoder.support.errors import GraphcError, Location
 from graphc.fst.arrays import ArrayFst

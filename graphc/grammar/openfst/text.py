@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder.graph.graph import FST_ARC
+from decoder.graph.records import FST_ARC
 from decoder.support.errors import GraphcError, Location
 from decoder.support.text import parse_number
 from graphc.fst.arrays import ArrayFst

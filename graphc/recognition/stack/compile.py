@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from decoder.graph.graph import FST_ARC
+from decoder.graph.records import FST_ARC
 from decoder.search.stack.tree import START, CompiledTree, Tree
 from graphc.compile import lexicon_fst
 from graphc.context.expand import opening_symbol

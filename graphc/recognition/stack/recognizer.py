@@ -4,6 +4,7 @@ import os
 from typing import Any, cast
 
 from decoder.graph.language_model import GrammarModel, LanguageModel
+from decoder.graph.slots import warn_of_empty
 from decoder.graph.word_graph import WordGraph
 from decoder.recognition.options import DecodeOptions
 from decoder.recognition.stack_recognizer import HistorySource, TreeRecognizer
@@ -51,6 +52,7 @@ class StackRecognizer(TreeRecognizer):
                 "graph says which columns their scores have; use monophones, a model or --search token"
             )
         source, grammar = _open(language_model, chosen, target)
+        warn_of_empty(grammar.slots)
         pronunciations = chosen.pronouncer(target).of_grammar(grammar, listed=True)
         compiled = compile_tree(source.words, pronunciations, source.priors, target.for_grammar(grammar))
         toll = target.garbage_toll if grammar.has_garbage else None
