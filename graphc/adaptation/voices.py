@@ -12,11 +12,12 @@ import numpy as np
 
 from decoder.acoustic.gaussian.model import GaussianModel
 from decoder.acoustic.model import AcousticModel, Recording
-from graphc.adaptation.manner import Manner, slowed, unwarped
+from graphc.adaptation.manner import Manner, slowed
 from graphc.training.affine import identity, transformed
 from graphc.training.fmllr import TransformStatistics, best_scaling
 from graphc.training.occupancy import Occupancy
 from graphc.training.statistics import Accumulator
+from graphc.training.warping import unwarped
 
 _EM_STEPS = 3
 _FEWEST_FRAMES = 2400  # for a full matrix; it would fit the accidents of less speech, and its wrong words

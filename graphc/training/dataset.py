@@ -2,6 +2,8 @@
 
 import hashlib
 
+import numpy as np
+
 from decoder.acoustic.gaussian.normalization import CepstralFrontEnd
 from decoder.audio.clip import Clip
 from decoder.support.errors import GraphcError, log
@@ -11,6 +13,7 @@ from graphc.corpus.corpus import Corpus, Utterance
 from graphc.grammar.transcript import Readings
 from graphc.jobs.progress import progress
 from graphc.jobs.workers import Workers
+from graphc.training.disguise import Disguise
 from graphc.training.passes import Alignments
 from graphc.training.recordings import Analysis, Recordings, analyse
 from graphc.training.spool import Spool
@@ -32,6 +35,7 @@ class Dataset:
         self.skipped: set[str] = set()
         self._folder = folder
         self._ids: list[str] = []
+        self._clips: list[Clip] = []
         self._digest = hashlib.sha256()
         for problem in corpus.problems:
             self._skip(*problem)
@@ -61,6 +65,19 @@ class Dataset:
         """A digest of all the audio, graphs and speakers."""
         return self._digest.hexdigest()
 
+    def disguised(self, workers: Workers, random: np.random.Generator) -> Recordings:
+        """The same recordings, read again, each in a disguise of its own."""
+        copies = Recordings(self.recordings.front_end)
+        items = [(workers.reachable(clip), Disguise.drawn(random)) for clip in self._clips]
+        with progress("disguising", len(items)) as advance:
+            results = workers.map(_disguise, copies.front_end, items)
+            for result, speaker in zip(results, self.recordings.speakers, strict=True):
+                if isinstance(result, GraphcError):
+                    raise result
+                copies.add(result, speaker)
+                advance()
+        return copies
+
     def note_failures(self, alignments: Alignments) -> None:
         for index in alignments.failed:
             self._skip(
@@ -89,6 +106,7 @@ class Dataset:
 
     def _add(self, utterance: Utterance, recording: Analysis, graph: UtteranceGraph) -> None:
         self._ids.append(utterance.id)
+        self._clips.append(utterance.audio)
         self.recordings.add(recording, utterance.speaker)
         self.graphs.append(graph)
         self._digest.update(f"{recording.checksum} {self.recordings.speakers[-1]}".encode())
@@ -103,6 +121,10 @@ class Dataset:
     def _require_any(self, usable: int) -> None:
         if not usable:
             raise GraphcError("no utterance can be used, for the reasons in the warnings above", self._folder)
+
+
+def _disguise(front_end: CepstralFrontEnd, item: tuple[Clip, Disguise]) -> Analysis | GraphcError:
+    return analyse(front_end, *item)
 
 
 def _prepare(

@@ -12,7 +12,9 @@ from decoder.audio.clip import Clip
 from decoder.audio.reading import read_audio
 from decoder.support.errors import GraphcError
 from graphc.training.affine import transformed
+from graphc.training.disguise import Disguise
 from graphc.training.spool import Spool
+from graphc.training.warping import unwarped
 
 
 class Analysis(NamedTuple):
@@ -24,14 +26,19 @@ class Analysis(NamedTuple):
     checksum: int  # of the samples
 
 
-def analyse(front_end: CepstralFrontEnd, clip: Clip) -> Analysis | GraphcError:
+def analyse(
+    front_end: CepstralFrontEnd, clip: Clip, disguise: Disguise | None = None
+) -> Analysis | GraphcError:
     """The error is returned, so that one bad file does not end a pass over many."""
     try:
         audio = read_audio(clip, front_end.sample_rate, front_end.highest_frequency)
     except GraphcError as error:
         return error
     stream = front_end.stream()
-    cepstra = np.concatenate([stream.feed(audio.samples), stream.flush()])
+    samples = disguise.with_noise(audio.samples) if disguise else audio.samples
+    cepstra = np.concatenate([stream.feed(samples), stream.flush()])
+    if disguise:
+        cepstra = unwarped(cepstra, front_end, disguise.warp)
     mean = front_end.mean(cepstra)
     return Analysis(
         cepstra=cepstra - mean,

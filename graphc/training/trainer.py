@@ -76,7 +76,7 @@ class Trainer:
         return replace(draft, mixtures=mixtures, transitions=transitions)
 
     def discriminate(self, draft: Draft, alignments: Alignments) -> Draft:
-        """One step of boosted MMI, which leaves the transitions as they are."""
+        """One step of boosted MMI, on disguised recordings. It leaves the transitions as they are."""
         inventory, dataset, unigram = self.inventory, self.dataset, Unigram(self.dataset.sentences)
         units = inventory.tied_units(draft.tying, draft.transitions, alignments.pdf_frames(len(draft.tying)))
         contest = Contest(
@@ -85,7 +85,9 @@ class Trainer:
             inventory.root_phones[inventory.families(draft.tying)],
         )
         costs = [unigram.sentence_cost(words) for words in dataset.sentences]
-        contrast = self.passes.contrast(dataset.graphs, contest, costs, draft.transforms)
+        workers = self.passes.workers
+        disguised = Passes(workers, dataset.disguised(workers, self._random(draft)))
+        contrast = disguised.contrast(dataset.graphs, contest, costs, draft.transforms)
         mixtures = discriminated(draft.mixtures, contrast, self.reestimate(draft, alignments, 1).mixtures)
         objective = contrast.objective / max(contrast.frames, 1)
         return replace(draft, mixtures=mixtures, objectives=(*draft.objectives, objective))
