@@ -24,7 +24,7 @@ from graphc.alignment.report import report
 from graphc.alignment.result import Alignment
 from graphc.alignment.script import Script
 from graphc.alignment.timeline import UTTERANCE_SECONDS, Timeline
-from graphc.alignment.verdict import check_belonging, without_chance_matches
+from graphc.alignment.verdict import check_belonging, loud_in_pauses, without_chance_matches
 from graphc.alignment.windows import align_whole
 from graphc.jobs.progress import progress
 from graphc.target import Target
@@ -135,6 +135,7 @@ class Passes:
             spans = without_chance_matches(passages, align_whole(passages))
             check_belonging(passages, spans)
             spans = with_misfits_placed(passages, spans)
+            check_belonging(passages, spans, loud_in_pauses(passages, spans))  # of words that stay out
         sharpen = sharpen and not self.target.units.blank  # a CTC token is a spike, whose edges mean nothing
         return report(passages, timed(passages, spans, sharpen=sharpen))
 

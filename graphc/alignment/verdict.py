@@ -33,10 +33,10 @@ def without_chance_matches(passages: Passages, spans: list[Span]) -> list[Span]:
     return kept
 
 
-def check_belonging(passages: Passages, spans: list[Span]) -> None:
-    """Either may be an excerpt of the other."""
+def check_belonging(passages: Passages, spans: list[Span], unheard_frames: int = 0) -> None:
+    """Either may be an excerpt of the other. `unheard_frames` are speech that passed for a pause."""
     found, written = len(_positions(spans)), len(passages.script.words)
-    heard = _share_in_words(spans, _loud_in_pauses(passages, spans))
+    heard = _share_in_words(spans, unheard_frames)
     if max(found / written, heard) < _LEAST_SHARE:
         finding = f"{found:,} of its {written:,} words were found, in {heard:.0%} of the speech"
         raise mismatch(finding, passages.strict)
@@ -66,7 +66,7 @@ def _positions(spans: list[Span]) -> list[int]:
     return sorted({span.position for span in spans if span.is_word})
 
 
-def _loud_in_pauses(passages: Passages, spans: list[Span]) -> int:
+def loud_in_pauses(passages: Passages, spans: list[Span]) -> int:
     """In heavy noise the model of silence fits speech too, so these frames may be speech without words."""
     quiet = passages.timeline.recording.quiet
     if not quiet.any():  # this kind of model cannot tell

@@ -157,3 +157,12 @@ def test_speech_that_passes_for_silence_does_not_make_two_words_an_excerpt(align
 def test_a_recording_may_hold_only_the_beginning_of_its_transcript(aligner, speech):
     hush = np.random.default_rng(0).normal(0, 1e-3, 8 * RATE)
     assert aligner.align(np.append(speech, hush), f"{TEXT} {WRONG} {WRONG}").text == TEXT
+
+
+def test_a_few_words_drowned_in_noise_are_flagged_and_kept(aligner, corpora):
+    from benchmarks.alterations import ALTERATIONS
+
+    samples = ALTERATIONS["white"](soundfile.read(corpora / "librispeech/test/1995-1826-0003.flac")[0])
+    result = aligner.align(samples, text := "better go he had counselled sententiously")
+    assert result.text == text
+    assert {flag.kind for flag in result.flags} == {"misfit"}
