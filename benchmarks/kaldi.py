@@ -105,8 +105,9 @@ def _make_clg(folder: str, disambiguators: list[int]) -> Figures:
 def _write_hmms(folder: str, contexts_file: str) -> Figures:
     """Ha, without self-loops. As with Kaldi's transition ids, an input names phone, state and pdf."""
     from decoder.acoustic.load import load_model
+    from decoder.acoustic.units import PAUSE
     from graphc.context.expand import classes_of, look_up
-    from graphc.lexicon.alphabet import PAUSE, symbol
+    from graphc.lexicon.alphabet import symbol
 
     units, contexts = load_model().units, np.load(contexts_file)
     real, marks = np.flatnonzero(contexts[:, 1]), np.flatnonzero(contexts[:, 1] == 0)[1:]
