@@ -202,3 +202,11 @@ def test_each_system_has_its_usual_cache_folder(monkeypatch, system, variables, 
     monkeypatch.setattr(Path, "home", lambda: Path("home"))
     monkeypatch.setattr(sys, "platform", system)
     assert cache_folder() == Path(expected, "graphc")
+
+
+def test_no_pattern_repeats_a_group_possessively(root):
+    """Early releases of Python 3.11, such as Debian 12's, match that wrongly. An atomic group is safe."""
+    sources = [path for package in ("graphc", "decoder") for path in (root / package).rglob("*.py")]
+    texts = {path: path.read_text(encoding="utf-8") for path in sources}
+    assert texts
+    assert not [path for path, text in texts.items() if any(each in text for each in (")*+", ")++", ")?+"))]

@@ -16,9 +16,9 @@ EXPECTED_MODELS = "a Sphinx, Kaldi, Vosk, MFA or ONNX model"
 
 _HEAD_BYTES = 4096
 
-_COMMENTS = rb"(?:[ \t]*+(?:[#;][^\n]*+)?\n)*+[ \t]*+"
+_COMMENTS = rb"(?>(?:[ \t]*+(?:[#;][^\n]*+)?\n)*)[ \t]*+"
 _ANY_LINE = rb"(?:[^\n]*+\n)*?[ \t]*+"
-_XML_PROLOGUE = rb"(?:\s++|<\?xml[^>]*+>|<!--.*?-->)*+"
+_XML_PROLOGUE = rb"(?>(?:\s++|<\?xml[^>]*+>|<!--.*?-->)*)"
 _SECTION = _COMMENTS + rb"\[[\w.:-]++\][ \t]*+\n"
 
 _AS_JSGF = "write its rules in JSGF, as in: public <light> = turn (on | off) {state} [the] light;"
@@ -47,7 +47,9 @@ _FORMATS = {
     rb"(?=.*?\n\d++ -1 -1 1\b)(?:\d++(?: -?\d++){4} *+\n){2}": (
         f"a compiled Julius grammar (.dfa); {_AS_JSGF}"
     ),
-    rb"(?:\s++|/\*.*?\*/)*+(?:\$\w++\s*+=[^;]++;|\(\s*+SENT-START\s)": f"an HTK grammar (HParse); {_AS_JSGF}",
+    rb"(?>(?:\s++|/\*.*?\*/)*)(?:\$\w++\s*+=[^;]++;|\(\s*+SENT-START\s)": (
+        f"an HTK grammar (HParse); {_AS_JSGF}"
+    ),
     _COMMENTS + rb"VERSION=1\.\d\s.*?\bN=\d++\s++L=\d": (
         "an HTK word network or lattice (SLF); give the grammar that it was made from, in JSGF"
     ),
@@ -101,7 +103,7 @@ _FORMATS = {
 _BY_SUFFIX = {
     ".ini": (_SECTION, _RHASSPY),
     ".grammar": (
-        _COMMENTS + rb"[A-Z_\d]++[ \t]*+:(?:[ \t]*+[A-Z_\d]++)++[ \t]*+\n",
+        _COMMENTS + rb"[A-Z_\d]++[ \t]*+:(?>(?:[ \t]*+[A-Z_\d]++)+)[ \t]*+\n",
         f"a Julius grammar; {_AS_JSGF}",
     ),
 }

@@ -17,7 +17,7 @@ _ROUNDING = 1e-3  # files written from integer logarithms hold probabilities jus
 
 # Free text may mention FSG_BEGIN, but only the real one is followed by a line of the grammar.
 _BEGIN = re.compile(
-    r"^[ \t]*+FSG_BEGIN\b.*+\n(?:[ \t]*+(?:#.*+)?\n)*+[ \t]*+(?:[NSF]|NUM_STATES|\w+_STATE)[ \t]++\d",
+    r"^[ \t]*+FSG_BEGIN\b.*+\n(?>(?:[ \t]*+(?:#.*+)?\n)*)[ \t]*+(?:[NSF]|NUM_STATES|\w+_STATE)[ \t]++\d",
     re.I | re.M,
 )
 _END = re.compile(r"^[ \t]*+FSG_END\b.*", re.I | re.M)

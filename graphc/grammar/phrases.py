@@ -30,7 +30,7 @@ _BULLET = re.compile(r"\s*(?:[*•]|\d+[.)])\s+(?=\S)")
 _WEIGHT = re.compile(r"\s*+/\s*+([-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?)\s*+/")  # as in JSGF
 _SINGLE_QUOTES = re.compile(r"(?<![\w'])'(\w[^\n]{0,200}?)'(?!\w)|‘([^‘\n]{1,200}?)’(?!\w)")
 _JSON_LIST = re.compile(r"""\s*+\[\s*+(?:["'“\[{]|\]\s*+\Z)""")
-_JSON_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_JSON_STRING = re.compile(r'"(?>(?:[^"\\]++|\\.)*)"?', re.DOTALL)
 _TOKEN = re.compile(
     r"[$£€¥]\d[\d,.]* (?i:thousand|million|billion|trillion)\b|"  # one word, as it is not read in its order
     r"(?:[^\s,;!?¡¿\"“”„«»‹›()…—–。、，！？；।؟،.-]|(?<=\d),(?=\d)|(?<!\.)\.(?!\.)|(?<!-)-(?!-))+"

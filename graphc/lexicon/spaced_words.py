@@ -8,7 +8,7 @@ from graphc.lexicon.entry import is_phrase
 
 _PART = rf"[^\s{ODD_SPACES}]++"
 _SPACED_WORD = re.compile(
-    rf"^[ \t]*+({_PART}(?:[{ODD_SPACES}]++{_PART})++)([ \t]++)([^\n{ODD_SPACES}]++)$", re.M
+    rf"^[ \t]*+({_PART}(?>(?:[{ODD_SPACES}]++{_PART})+))([ \t]++)([^\n{ODD_SPACES}]++)$", re.M
 )
 _FIELD = re.compile(r"[^\W\d]|[B-Z]H|NG|\d*[.,]\d+")  # a letter, a consonant of ARPAbet, or a probability
 

@@ -11,7 +11,7 @@ from graphc.corpus.formats.markup import spoken_in_cue
 
 _TIME = r"-?[0-9]{1,4}:[0-9]{1,2}(?::[0-9]{1,2})?(?:[.,:][0-9]{1,6})?"
 _TIMING = re.compile(
-    rf"^[ \t]*+({_TIME})[ \t]*+--?>[ \t]*+({_TIME})((?:[ \t]++[\w-]++:\S++)*+)[ \t\r]*+$", re.M
+    rf"^[ \t]*+({_TIME})[ \t]*+--?>[ \t]*+({_TIME})((?>(?:[ \t]++[\w-]++:\S++)*))[ \t\r]*+$", re.M
 )
 _DAMAGED_TIMING = re.compile(
     r"^[ \t]*+-?[0-9]++:[0-9][^\n]{0,20}-->|^[^\n]{0,20}-->[ \t]*+[0-9]++:[0-9]", re.M

@@ -16,7 +16,7 @@ from graphc.corpus.formats.lines import Line, Tier, Transcript, location_in
 from graphc.corpus.formats.markup import unescaped, without_markup
 
 _SIGNATURE = re.compile(r'[\s\ufeff]*+(?:(?:File type ?= ?)?"ooTextFile|"Praat chronological TextGrid)')
-_TOKEN = re.compile(r'"(?:[^"]++|"")*+"?|![^\n]*+|\[[^\[\]\n"]{0,20}\]|[^\s="]++')
+_TOKEN = re.compile(r'"(?>(?:[^"]++|"")*)"?|![^\n]*+|\[[^\[\]\n"]{0,20}\]|[^\s="]++')
 _DOUBLED_QUOTE = re.compile('""')
 _ALIGNED = re.compile(r"(.* - |)(?:words|phones|states|untranscribed|unspoken|misfit|failed)(?: \([0-9]+\))?")
 _REMARKS = ("notes", "note", "comments", "comment")

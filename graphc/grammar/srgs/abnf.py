@@ -12,13 +12,13 @@ from graphc.grammar.srgs import parts
 from graphc.grammar.srgs.document import Document, rule_at
 from graphc.grammar.srgs.parts import Part
 
-_GAP = r"(?:\s++|//.*+|/\*(?s:.*?)\*/)*+"
+_GAP = r"(?>(?:\s++|//.*+|/\*(?s:.*?)\*/)*)"
 _TAG = r"\{!\{(?s:.*?)\}!\}|\{(?!!\{)[^}]*+\}"
 _STRING = r"""(?:"[^"]*+"|'[^']*+')"""
 _MEDIA_TYPE = r"(?:~<[^<>]*+>)?"
 _NAME = r"[^\W\d][\w.-]*+"
 
-_SKIP = re.compile(rf"(?:{_GAP};)*+{_GAP}")
+_SKIP = re.compile(rf"(?>(?:{_GAP};)*){_GAP}")
 _HEADER = re.compile(r"\#[ \t]*ABNF\b[ \t]*(?P<version>[\d.]*)[ \t\w.:-]*;?", re.I)
 _DECLARATION = re.compile(
     rf"""(?: language \b {_GAP} [\w-]++

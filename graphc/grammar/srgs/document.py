@@ -12,7 +12,7 @@ SPECIAL_RULES = (NULL, VOID, GARBAGE_RULE)
 
 _XML = re.compile(r"\s*+<(?:\?xml|!--|!DOCTYPE|(?:\w+:)?(?:grammar|vxml)(?:\s|>(?!\s*=)))", re.I)
 _ABNF = re.compile(
-    r"(?:\s++|//.*+|/\*(?s:.*?)\*/)*+(?:\#[ \t]*ABNF\b|language\s+[\w-]+\s*;\s*(?:mode|root)\s)", re.I
+    r"(?>(?:\s++|//.*+|/\*(?s:.*?)\*/)*)(?:\#[ \t]*ABNF\b|language\s+[\w-]+\s*;\s*(?:mode|root)\s)", re.I
 )
 _ABNF_RULE = re.compile(r"^[ \t]*+(?:root\s++\$[^\W\d]\w*+\s*+;|(?:public|private)\s++\$\w++\s*+=)", re.M)
 
